@@ -1,0 +1,1 @@
+"""Numbered steps that bring a store to the current format. A released step never changes."""

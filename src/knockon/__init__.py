@@ -1,0 +1,70 @@
+"""Measure how one bank's failure spreads to others.
+
+>>> import knockon
+>>> result = knockon.cascade("example:kenya", rule="leverage", min_ratio=0.09)
+>>> run_id = knockon.Store("knockon.duckdb").save(result)
+"""
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Beta",
+    "ConvergenceError",
+    "InputError",
+    "KnockonError",
+    "PerLender",
+    "Resampled",
+    "Result",
+    "Source",
+    "Store",
+    "StoreError",
+    "cascade",
+    "compare",
+    "example",
+    "kernels",
+    "rerun",
+]
+
+# Names load on first use, so that `knockon --help` and the kernels start without polars or DuckDB.
+_HOMES = {
+    "Beta": "kernels._lgd",
+    "ConvergenceError": "_errors",
+    "InputError": "_errors",
+    "KnockonError": "_errors",
+    "PerLender": "kernels._lgd",
+    "Resampled": "kernels._lgd",
+    "Result": "_result",
+    "Source": "inputs.source",
+    "Store": "store.store",
+    "StoreError": "_errors",
+    "cascade": "studies.cascade",
+    "compare": "studies.compare",
+    "example": "examples",
+    "rerun": "studies.rerun",
+}
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from knockon import kernels
+    from knockon._errors import ConvergenceError, InputError, KnockonError, StoreError
+    from knockon._result import Result
+    from knockon.examples import example
+    from knockon.inputs.source import Source
+    from knockon.kernels._lgd import Beta, PerLender, Resampled
+    from knockon.store.store import Store
+    from knockon.studies.cascade import cascade
+    from knockon.studies.compare import compare
+    from knockon.studies.rerun import rerun
+else:
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name == "kernels":
+            return import_module("knockon.kernels")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'knockon' has no attribute {name!r}")
+        return getattr(import_module(f"knockon.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

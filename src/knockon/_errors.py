@@ -1,0 +1,47 @@
+"""The exceptions knockon raises, and the wording they share."""
+
+from collections.abc import Iterable
+
+
+class KnockonError(Exception):
+    """The root of every error that knockon raises on purpose."""
+
+
+class InputError(KnockonError, ValueError):
+    """The data or the settings cannot be used. `problems` holds each cause with its remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return "\n- ".join([f"{len(self.problems)} problems:", *self.problems])
+
+
+class ConvergenceError(KnockonError, RuntimeError):
+    """A solver did not reach its tolerance."""
+
+
+class StoreError(KnockonError):
+    """The store could not be read or written."""
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """Raise all the problems at once, if there are any."""
+    if found := list(dict.fromkeys(problems)):
+        raise InputError(*found)
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Write 'a, b and c', or 'a, b and 7 more'."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    """Write '1 bank' or '1,200 banks'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,12 @@
+"""The fast kernels, on plain arrays.
+
+Everywhere, `liabilities[i, j]` is what bank i owes bank j. Arguments may be any array-likes and are
+never changed. Bad shapes or values raise `knockon.InputError`. Results do not depend on the number
+of threads, and every kernel may be called from several threads at once or after `fork`.
+"""
+
+from knockon.kernels._cascade import CascadeResult, cascade
+from knockon.kernels._max_entropy import max_entropy
+from knockon.kernels._ras import MatrixFit, ras
+
+__all__ = ["CascadeResult", "MatrixFit", "cascade", "max_entropy", "ras"]

@@ -1,0 +1,139 @@
+"""The one validator in front of the compiled code, and the limits it holds to."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from knockon._errors import InputError, listing
+from knockon.kernels._compiled import scan
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+
+MOST_BANKS = 50_000
+MOST_DRAWS = 10**12
+MOST_SEED = 2**63 - 1
+# Products of two amounts must not overflow.
+LARGEST_AMOUNT = 1e150
+# Amounts this close, relative to their size, are equal: 0.1 * 3 ties with 0.3 in any currency unit.
+ROUNDING = 1e-12
+
+
+def array(name: str, value: ArrayLike, *, signed: bool = False) -> Floats:
+    """Return finite doubles in C order, copying only if need be."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "biufO" or np.ma.is_masked(value):
+            raise TypeError
+        check_size(name, given.size)
+        values = np.require(given, np.float64, ["C", "A"])
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a regular array of real numbers.") from None
+    if not scan.all_plain(values.reshape(-1).view(np.uint64)):
+        _refuse_cells(name, values, ~(np.abs(values) < LARGEST_AMOUNT), "finite, and below 1e150")
+        if not signed:
+            _refuse_cells(name, values, values < 0, "zero or more")
+    return values
+
+
+def check_size(name: str, cells: int) -> None:
+    """Refuse an array of more cells than the largest matrix, before it is allocated."""
+    if cells > MOST_BANKS**2:
+        raise InputError(
+            f"{name} would have {cells:,} cells, and the limit is {MOST_BANKS:,} squared. "
+            "Split the work into smaller parts."
+        )
+
+
+def _refuse_cells(name: str, values: Floats, bad: Bools, rule: str) -> None:
+    if bad.any():
+        place = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+        cell = f"{name}{list(place)}" if place else name
+        raise InputError(f"{cell} is {values[place]}; every value must be {rule}.")
+
+
+def vector(name: str, value: ArrayLike, length: int | None, *, signed: bool = False) -> Floats:
+    """One value a bank. If the length is known, a single number stands for all."""
+    values = array(name, value, signed=signed)
+    if values.ndim == 0 and length is not None:
+        return np.full(length, values)
+    if values.ndim != 1 or not len(values) or length not in (None, len(values)):
+        wanted = "one or more" if length is None else length
+        raise InputError(f"{name} has shape {values.shape}; give a list of {wanted} values.")
+    return values
+
+
+def positive(name: str, values: Floats) -> Floats:
+    _refuse_cells(name, values, values <= 0, "above zero")
+    return values
+
+
+def network(value: ArrayLike, name: str = "liabilities") -> Floats:
+    matrix = array(name, value)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"{name} has shape {matrix.shape}; give a square matrix, a row a bank.")
+    if matrix.diagonal().any():
+        bank = int(matrix.diagonal().argmax())
+        raise InputError(f"{name}[{bank}, {bank}] is a loan to oneself; set the diagonal to zero.")
+    return matrix
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, open_low: bool = False
+) -> float:
+    """A finite number from low to high; `open_low` leaves out the lower end."""
+    if (
+        isinstance(value, numbers.Real)
+        and low <= value <= high  # type: ignore[operator]
+        and abs(value) < LARGEST_AMOUNT
+        and not (open_low and value == low)
+    ):
+        return float(value)
+    bounds = [f"above {low:g}" if open_low else f"at least {low:g}"] * math.isfinite(low)
+    bounds += [f"at most {high:g}"] * math.isfinite(high)
+    raise InputError(f"{name} is {value!r}; give a finite number {listing(bounds)}".strip() + ".")
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int | np.integer) and not isinstance(value, bool) and low <= value <= high:
+        return int(value)
+    raise InputError(f"{name} is {value!r}; give a whole number from {low:,} to {high:,}.")
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, MOST_SEED)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    raise InputError(f"{name} is {value!r}; choose one of {', '.join(options)}.")
+
+
+def keys(value: ArrayLike | None, length: int) -> Keys:
+    """The identities that random numbers are keyed on; positions by default."""
+    if value is None:
+        return np.arange(length, dtype=np.uint64)
+    given = np.asarray(value)
+    if given.dtype.kind not in "iu" or given.shape != (length,) or len(np.unique(given)) < length:
+        raise InputError(f"keys must be {length} different whole numbers, one a bank.")
+    return given.astype(np.uint64)
+
+
+def balanced(names: tuple[str, str], rows: Floats, columns: Floats, tol: float) -> None:
+    row_sum, column_sum = rows.sum(), columns.sum()
+    if abs(row_sum - column_sum) > tol * min(row_sum, column_sum):
+        raise InputError(
+            f"{names[0]} add up to {row_sum:.15g} but {names[1]} to {column_sum:.15g}. Make them "
+            "equal: scale one side, or add a counterparty that takes the gap."
+        )

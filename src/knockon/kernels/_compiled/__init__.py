@@ -1,0 +1,1 @@
+"""The compiled extensions. They trust their arguments: call them through knockon.kernels."""

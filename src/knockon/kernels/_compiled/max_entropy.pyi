@@ -1,0 +1,7 @@
+from knockon.kernels._checks import Floats
+
+class Solution:
+    iterations: int
+    error: float
+    def __init__(self, owed: Floats, claims: Floats, tol: float) -> None: ...
+    def write(self, matrix: Floats, first: int, last: int) -> None: ...

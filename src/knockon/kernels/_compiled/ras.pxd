@@ -1,0 +1,24 @@
+from knockon.kernels._compiled.support cimport Scratch, Status
+
+cdef struct Scaling:  # the answer is u[i] * prior[i, j] * v[j]
+    Py_ssize_t rows
+    Py_ssize_t columns
+    const double* prior
+    const double* row_totals
+    const double* column_totals
+    double* u
+    double* v
+    double* row_sums  # prior @ v
+    double* column_sums  # u @ prior, first for each band of rows and then added up
+    int bands
+    double relaxation
+    int iterations
+    double error
+
+ctypedef bint (*Sweep)(Scaling* scaling, void* context) noexcept nogil
+
+cdef void prepare(Scaling* scaling, Py_ssize_t rows, Py_ssize_t columns, Scratch* scratch) \
+    noexcept nogil
+cdef Status solve(Scaling* scaling, double tol, int most, Sweep sweep, void* context) noexcept nogil
+cdef void write_rows(const Scaling* scaling, Py_ssize_t first, Py_ssize_t last, double* matrix) \
+    noexcept nogil

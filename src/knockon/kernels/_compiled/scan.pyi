@@ -1,0 +1,3 @@
+from knockon.kernels._checks import Keys
+
+def all_plain(bits: Keys) -> bool: ...

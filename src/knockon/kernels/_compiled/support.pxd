@@ -1,0 +1,95 @@
+# What every kernel shares: vector dispatch, scratch memory and the flag that stops long work.
+
+from libc.stdlib cimport calloc, free
+
+cdef extern from *:
+    """
+    #include <stdlib.h>
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #define KNOCKON_VECTORISED __attribute__((target_clones("default", "avx2", "avx512f")))
+    #else
+    #define KNOCKON_VECTORISED
+    #endif
+    #if defined(__GNUC__)
+    #define KNOCKON_INLINED __attribute__((always_inline))
+    #else
+    #define KNOCKON_INLINED
+    #endif
+    static inline int knockon_is_set(const unsigned char *flag) {
+        return flag && *(const volatile unsigned char *)flag;
+    }
+    """
+    # As a return type: compile the function once for each vector width, and choose at load time.
+    ctypedef void vectorised "KNOCKON_VECTORISED void"
+    # As a return type: always take on the vector width of the caller.
+    ctypedef void inlined "KNOCKON_INLINED void"
+    # Pointers that alias no other argument, so that loops over them vectorise.
+    ctypedef double* doubles "double *__restrict"
+    ctypedef const double* const_doubles "const double *__restrict"
+    ctypedef float* floats "float *__restrict"
+    ctypedef const float* const_floats "const float *__restrict"
+
+    bint is_set "knockon_is_set"(const unsigned char* flag) noexcept nogil
+
+cdef enum Status:
+    DONE = 0
+    OUT_OF_MEMORY = 1
+    NOT_CONVERGED = 2
+    INFEASIBLE = 3
+    STOPPED = 4
+
+cdef struct Scratch:
+    void* blocks[40]
+    int used
+    bint failed
+
+cdef inline void open_scratch(Scratch* scratch) noexcept nogil:
+    scratch.used = 0
+    scratch.failed = False
+
+cdef inline void* take(Scratch* scratch, Py_ssize_t count, size_t size) noexcept nogil:
+    """Return zeroed memory that close_scratch frees. Check scratch.failed after the last take."""
+    cdef void* block = calloc(count if count > 0 else 1, size) if scratch.used < 40 else NULL
+    if block == NULL:
+        scratch.failed = True
+    else:
+        scratch.blocks[scratch.used] = block
+        scratch.used += 1
+    return block
+
+cdef inline double* take_doubles(Scratch* scratch, Py_ssize_t count) noexcept nogil:
+    return <double*>take(scratch, count, sizeof(double))
+
+cdef inline int* take_ints(Scratch* scratch, Py_ssize_t count) noexcept nogil:
+    return <int*>take(scratch, count, sizeof(int))
+
+cdef inline void close_scratch(Scratch* scratch) noexcept nogil:
+    while scratch.used:
+        scratch.used -= 1
+        free(scratch.blocks[scratch.used])
+
+cdef inline inlined add_multiple(
+    Py_ssize_t n, double factor, const_doubles row, doubles total
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        total[j] += factor * row[j]
+
+cdef inline inlined dot(
+    Py_ssize_t n, const_doubles a, const_doubles b, double* result
+) noexcept nogil:
+    """Sum in sixteen fixed lanes, so that every vector width rounds alike."""
+    cdef double lanes[16]
+    cdef double total = 0
+    cdef Py_ssize_t j, lane, whole = n - n % 16
+    if whole:
+        for lane in range(16):
+            lanes[lane] = 0
+        for j in range(0, whole, 16):
+            for lane in range(16):
+                lanes[lane] += a[j + lane] * b[j + lane]
+        for lane in range(16):
+            total += lanes[lane]
+    for j in range(whole, n):
+        total += a[j] * b[j]
+    result[0] = total

@@ -1,0 +1,59 @@
+"""RAS: the matrix with given row and column totals that is closest to a prior in cross entropy."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from knockon._errors import InputError
+from knockon.kernels import _checks
+from knockon.kernels._checks import Floats
+from knockon.kernels._compiled.ras import Solver
+from knockon.kernels._newton import fit_by_newton
+from knockon.kernels._threads import Workers
+
+# A problem that needs more sweeps than this is quicker by Newton's method, or has no solution.
+_MOST_SWEEPS = 400
+
+
+@dataclass(frozen=True)
+class MatrixFit:
+    """A matrix that meets its totals."""
+
+    matrix: Floats
+    iterations: int
+    error: float
+    """The largest miss of any row or column total, relative to that total."""
+
+
+def ras(
+    prior: ArrayLike,
+    row_totals: ArrayLike,
+    column_totals: ArrayLike,
+    *,
+    tol: float = 1e-10,
+    threads: int | None = None,
+) -> MatrixFit:
+    """Scale the rows and columns of `prior` until every total is met to `tol`, relative to itself.
+
+    Zeros stay zero. If they leave no way to carry the totals, the error names the rows and columns.
+    """
+    weights = _checks.array("prior", prior)
+    if weights.ndim != 2 or not weights.size:
+        raise InputError(f"prior has shape {weights.shape}; give a matrix of at least one cell.")
+    rows = _checks.vector("row_totals", row_totals, weights.shape[0])
+    columns = _checks.vector("column_totals", column_totals, weights.shape[1])
+    tol = check_tolerance(tol)
+    _checks.balanced(("row_totals", "column_totals"), rows, columns, tol)
+
+    # Python sees every sweep of a large prior, so the calling thread can take Ctrl-C by itself.
+    with Workers(threads, min(weights.size, 1e8)) as workers:
+        solver = Solver(weights, rows, columns, lambda job, bands: workers.each(job, range(bands)))
+        sweeps, error = solver.solve(tol, _MOST_SWEEPS)
+        if error <= tol:
+            return MatrixFit(solver.matrix(), sweeps, error)
+    matrix, steps, error = fit_by_newton(weights, rows, columns, tol)
+    return MatrixFit(matrix, sweeps + steps, error)
+
+
+def check_tolerance(tol: float) -> float:
+    return _checks.number("tol", tol, 1e-15, 0.1)
