@@ -210,7 +210,7 @@ cdef inline inlined charge_queue(Reach* reach, Block* block, int queued) noexcep
         claims = debtor.claims
         for _ in range(debtor.groups):
             pick_quantiles(bits, groups + claims.group, picks + waiting * LANES)
-            weights[waiting] = claims.weight
+            weights[waiting] = &claims.weight[0]
             targets[waiting] = charges + claims.group * LANES
             claims += 1
             waiting += 1

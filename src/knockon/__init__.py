@@ -17,6 +17,7 @@ __all__ = [
     "Result",
     "Source",
     "Store",
+    "StoreBusyError",
     "StoreError",
     "cascade",
     "compare",
@@ -36,6 +37,7 @@ _HOMES = {
     "Result": "_result",
     "Source": "inputs.source",
     "Store": "store.store",
+    "StoreBusyError": "_errors",
     "StoreError": "_errors",
     "cascade": "studies.cascade",
     "compare": "studies.compare",
@@ -46,7 +48,13 @@ _HOMES = {
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from knockon import kernels
-    from knockon._errors import ConvergenceError, InputError, KnockonError, StoreError
+    from knockon._errors import (
+        ConvergenceError,
+        InputError,
+        KnockonError,
+        StoreBusyError,
+        StoreError,
+    )
     from knockon._result import Result
     from knockon.examples import example
     from knockon.inputs.source import Source

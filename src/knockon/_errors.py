@@ -28,6 +28,10 @@ class StoreError(KnockonError):
     """The store could not be read or written."""
 
 
+class StoreBusyError(StoreError):
+    """Another program holds the store. A result being saved has been kept beside it."""
+
+
 def refuse(problems: Iterable[str]) -> None:
     """Raise all the problems at once, if there are any."""
     if found := list(dict.fromkeys(problems)):

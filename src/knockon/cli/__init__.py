@@ -1,0 +1,71 @@
+"""The `knockon` command. Each subcommand is a module here, loaded only when it is used."""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from knockon import __version__
+from knockon._errors import InputError, KnockonError
+
+COMMANDS = {
+    "Studies": {
+        "cascade": "If one bank fails, how many follow, and which?",
+    },
+    "Inputs and past runs": {
+        "examples": "List the examples, or write one out as a template.",
+        "runs": "List, label or delete stored runs.",
+        "show": "Show a stored run.",
+        "compare": "Test stored runs against each other for dominance.",
+        "sql": "Query the store.",
+        "rerun": "Repeat a run from its stored inputs.",
+    },
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for section in COMMANDS.values() for name in section]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{__name__}.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, section in COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl(list(section.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except (KnockonError, MemoryError) as error:
+            from knockon.report.terminal import printable
+
+            text = (
+                "Out of memory. Use fewer banks or dates."
+                if isinstance(error, MemoryError)
+                else error
+            )
+            click.echo(f"Error: {printable(str(text))}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="knockon")
+def main() -> None:
+    """Measure how one bank's failure spreads to others.
+
+    \b
+    Try:  knockon cascade example:kenya --rule leverage --min-ratio 0.09
+          knockon sql trend
+    """

@@ -1,0 +1,1 @@
+"""Files and frames to checked tables. Every input of every study goes through `reader.read`."""

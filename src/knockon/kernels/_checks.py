@@ -92,8 +92,8 @@ def number(
     """A finite number from low to high; `open_low` leaves out the lower end."""
     if (
         isinstance(value, numbers.Real)
-        and low <= value <= high  # type: ignore[operator]
-        and abs(value) < LARGEST_AMOUNT
+        and abs(value) < LARGEST_AMOUNT  # type: ignore[operator]
+        and low <= float(value) <= high
         and not (open_low and value == low)
     ):
         return float(value)

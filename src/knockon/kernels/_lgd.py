@@ -1,7 +1,8 @@
 """Models of the loss given default (LGD), and the quantile tables that the kernel draws from.
 
 A table holds the quantiles at the midpoints of 65,536 equal slices of probability, so draws follow
-the exact distribution to a Levy distance of 1 / 131,072 plus the error of the quantiles: below 1e-5.
+the exact distribution to a Levy distance of 1 / 131,072 plus the error of the quantiles: below
+1e-5.
 """
 
 import functools
@@ -93,7 +94,9 @@ def tabulate(lgd: LgdModel, banks: int) -> LgdTables:
         distinct = [lgd]
     elif isinstance(lgd, PerLender):
         if len(lgd.models) != banks:
-            raise InputError(f"PerLender has {len(lgd.models)} models; give one for each of {banks}.")
+            raise InputError(
+                f"PerLender has {len(lgd.models)} models; give one for each of {banks}."
+            )
         places: dict[Beta | Resampled, int] = {}
         table[:] = [places.setdefault(model, len(places)) for model in lgd.models]
         distinct = list(places)
@@ -145,4 +148,4 @@ def _beta_quantiles(model: Beta, levels: Floats) -> Floats:
         split = (bent | (values[high] - values[low] > 0.004)) & (high - low > 2)
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
     known = ~np.isnan(values)
-    return np.interp(levels, levels[known], values[known])
+    return np.asarray(np.interp(levels, levels[known], values[known]))

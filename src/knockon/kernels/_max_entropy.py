@@ -54,7 +54,8 @@ def market_totals(
     if excess > 0.5 * tol * min(owed[bank], claims[bank]):
         raise InputError(
             f"Bank {bank} lends and borrows {owed[bank] + claims[bank]:.12g} in all, more than the "
-            f"market total of {owed.sum():.12g}, so it would have to lend to itself. Add an outside "
+            f"market total of {owed.sum():.12g}, so it would have to lend to itself. "
+            f"Add an outside "
             "counterparty, or correct its totals."
         )
     return owed, claims, abs(half_gap - 1)

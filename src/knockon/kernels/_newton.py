@@ -24,7 +24,9 @@ class InfeasibleError(InputError):
     @classmethod
     def of(cls, starved: Ints, partners: Ints, starved_rows: bool) -> "InfeasibleError":
         own, other = ("rows", "columns") if starved_rows else ("columns", "rows")
-        linked = f"only to {other} {listing(partners)}" if len(partners) else f"to no usable {other}"
+        linked = (
+            f"only to {other} {listing(partners)}" if len(partners) else f"to no usable {other}"
+        )
         error = cls(
             f"The prior's zeros cannot carry the totals: {own} {listing(starved)} are linked "
             f"{linked}, which cannot make up their totals. Allow more links or correct the totals."
@@ -83,7 +85,7 @@ def fit_by_newton(
 
 
 def _rescale(cells: Floats, totals: Floats) -> Floats:
-    factors = totals / np.maximum(cells.sum(1), 1e-300)
+    factors: Floats = totals / np.maximum(cells.sum(1), 1e-300)
     cells *= factors[:, None]
     return np.log(factors)
 

@@ -63,6 +63,9 @@ class Workers:
     def each(self, job: Callable[[Piece], object], pieces: Iterable[Piece]) -> None:
         deque(self.map(job, pieces), maxlen=0)
 
+    def call(self, job: Callable[[], Outcome]) -> Outcome:
+        return job() if self._pool is None else self._pool.submit(job).result()
+
 
 def spans(total: int, most: int) -> Iterator[tuple[int, int]]:
     """Cut range(total) into the fewest near-equal (start, stop) spans of at most `most`."""

@@ -1,0 +1,1 @@
+"""From each bank's totals to who owes whom: balancing, reconstruction and measures."""

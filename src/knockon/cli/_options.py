@@ -1,0 +1,115 @@
+"""The flags that several commands share. A flag left out takes the library's default."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+
+class TablePath(str):
+    """An argument that names an input table, to which the reading flags apply."""
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def table_option(flag: str, help: str, **extra: Any) -> Decorator:
+    return click.option(flag, type=TablePath, metavar="FILE", help=help, **extra)
+
+
+def choice(flag: str, options: str, help: str, **extra: Any) -> Decorator:
+    return click.option(flag, type=click.Choice(options.split()), help=help, **extra)
+
+
+def number(flag: str, help: str, **extra: Any) -> Decorator:
+    return click.option(flag, type=float, metavar="X", help=help, **extra)
+
+
+def _whole(text: str) -> int:
+    """Also take 1e6 and 1,000,000."""
+    try:
+        return int(text)
+    except ValueError:
+        pass
+    try:
+        if (value := float(text.replace(",", ""))).is_integer():
+            return int(value)
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a whole number.")
+
+
+def count(flag: str, help: str, **extra: Any) -> Decorator:
+    return click.option(flag, type=_whole, metavar="N", help=help, **extra)
+
+
+def switch(flag: str, help: str) -> Decorator:
+    return click.option(flag, is_flag=True, help=help)
+
+
+banks = click.argument("banks", type=TablePath)
+db = click.option(
+    "--db", metavar="PATH", help="The store. [default: $KNOCKON_DB, or knockon.duckdb]"
+)
+output = choice("--format", "table csv json", "How to print the results. [default: table]")
+label = click.option("--label", help="A name for the run.")
+seed = count("--seed", "The seed of the random numbers. [default: 0]")
+threads = count("--threads", "Threads to use; results do not depend on it. [default: all cores]")
+date = click.option(
+    "--date",
+    multiple=True,
+    metavar="DATE",
+    help="Only this date, year, quarter or range FROM..TO. Repeatable.",
+)
+saving = together(label, db, output)
+simulating = together(seed, threads)
+
+reading = together(
+    click.option("--sheet", multiple=True, metavar="[TABLE=]NAME", help="The worksheet to read."),
+    click.option(
+        "--column", multiple=True, metavar="OURS=THEIRS", help="The header that holds a column."
+    ),
+    choice("--decimal", "point comma", "The decimal mark, where a file does not show it."),
+    choice("--date-order", "dmy mdy ymd", "The order within dates, where a file does not show it."),
+    click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
+)
+
+networks = count("--networks", "Networks to draw for min-density and sampled. [default: 100]")
+netting = switch("--netting", "Set each pair's debts off against each other.")
+book_equity = switch("--book-equity", "Use book equity even if the table has a capital column.")
+
+
+def network(exclusions: str = "incomplete") -> Decorator:
+    return together(
+        table_option(
+            "--exposures", "Who lent what to whom. With --network, the rest is estimated."
+        ),
+        choice(
+            "--network",
+            "max-entropy min-density sampled",
+            "How to estimate the network from totals; one variant each time it is given. "
+            "[default: max-entropy, unless there are exposures]",
+            multiple=True,
+        ),
+        number("--density", "The share of pairs linked in a sampled network. [default: 0.3]"),
+        table_option("--forbid", "Pairs of lender and borrower that an estimate may not link."),
+        table_option("--prior", "Weights for the links to estimate; a pair left out gets none."),
+        choice(
+            "--balance",
+            "outside scale",
+            "Give the gap between lending and borrowing to an outside counterparty, or scale the "
+            "larger side down. [default: outside]",
+        ),
+        switch("--liabilities-from-assets", "Set interbank liabilities equal to interbank assets."),
+        choice(
+            "--exclude", exclusions, "Move such banks to the outside counterparty.", multiple=True
+        ),
+    )

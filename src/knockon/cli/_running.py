@@ -1,0 +1,136 @@
+"""What every command does with its parsed flags: call the library, save, and print."""
+
+import contextlib
+import inspect
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import knockon
+from knockon._errors import InputError, StoreBusyError, StoreError, counted
+from knockon.cli._options import TablePath
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_READING = ("sheet", "column", "decimal", "date_order", "encoding")
+# A progress bar that flashes up and goes again is only noise.
+_BAR_AFTER_SECONDS = 0.7
+
+
+def run_study(study: Callable[..., "knockon.Result"], options: dict[str, Any]) -> None:
+    store, style = knockon.Store(options.pop("db")), options.pop("format")
+    store.check()
+    arguments = with_sources(options)
+    with _progress_bar() as progress:
+        if "progress" in inspect.signature(study).parameters:
+            arguments["progress"] = progress
+        result = study(**arguments)
+    try:
+        run_id = store.save(result)
+    except StoreError as error:
+        print_result(result, None, style)
+        if not isinstance(error, StoreBusyError):
+            raise
+        warn(str(error))
+    else:
+        print_result(result, run_id, style, f"Saved as run {run_id} in {store.path.name}.")
+
+
+def with_sources(options: dict[str, Any]) -> dict[str, Any]:
+    """Drop the flags that were not given, and attach the reading flags to each table."""
+    reading = {name: options.pop(name) for name in _READING if name in options}
+
+    def attach(name: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [attach(name, item) for item in value]
+        return source_for(name, value, reading) if isinstance(value, TablePath) else value
+
+    return {name: attach(name, v) for name, v in options.items() if v is not None and v != ()}
+
+
+def source_for(table: str, path: str, reading: dict[str, Any]) -> "knockon.Source":
+    rest = dict(reading)
+    columns = {}
+    for pair in rest.pop("column"):
+        ours, _, theirs = pair.partition("=")
+        if not theirs:
+            raise InputError(f"--column {pair}: write it as OURS=THEIRS, such as capital='CET 1'.")
+        columns[ours.strip()] = theirs
+    sheets = {key: name for key, _, name in (given.rpartition("=") for given in rest.pop("sheet"))}
+    return knockon.Source(
+        str(path), sheet=sheets.get(table, sheets.get("")), columns=columns, **rest
+    )
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    started = time.monotonic()
+    with contextlib.ExitStack() as stack:
+        bars: list[Any] = []
+
+        def advance(done: int, total: int) -> None:
+            if not bars and time.monotonic() - started > _BAR_AFTER_SECONDS and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bars.append(
+                    stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+                )
+                bars[0].add_task("Working")
+            for bar in bars:
+                bar.update(bar.task_ids[0], completed=done, total=total)
+
+        yield advance
+
+
+def warn(message: str) -> None:
+    from knockon.report.terminal import printable
+
+    click.echo(f"Warning: {printable(message)}", err=True)
+
+
+def open_store(path: str | None) -> "knockon.Store":
+    """The store for a command that reads, which should know of runs that are not yet in it."""
+    store = knockon.Store(path)
+    if waiting := len(store.waiting()):
+        warn(
+            f"{counted(waiting, 'run')} kept beside {store.path.name} will appear after "
+            f"the next write."
+        )
+    return store
+
+
+def print_result(
+    result: "knockon.Result", run_id: int | None, style: str | None, footer: str = ""
+) -> None:
+    import polars as pl
+
+    from knockon.report import terminal
+    from knockon.report.summaries import summarise
+
+    for warning in result.warnings:
+        warn(warning)
+    if style in (None, "table"):
+        terminal.print_result(result, sys.stdout, footer)
+        return
+    print_frame(
+        summarise(result).main.select(pl.lit(run_id, pl.Int64).alias("run_id"), pl.all()), style
+    )
+    if footer:
+        click.echo(footer, err=True)
+
+
+def print_frame(frame: "pl.DataFrame", style: str | None) -> None:
+    from knockon.report import formats
+
+    if style in (None, "table"):
+        from knockon.report import terminal
+
+        terminal.print_frame(frame, sys.stdout)
+    else:
+        text = formats.as_csv(frame) if style == "csv" else formats.as_json(frame)
+        click.echo(text.encode(), nl=False)

@@ -1,0 +1,53 @@
+from typing import Any
+
+import click
+
+import knockon
+from knockon.cli import _options as flags
+from knockon.cli._running import run_study
+
+
+@click.command("cascade")
+@flags.banks
+@flags.choice(
+    "--rule",
+    "equity tier1 leverage",
+    "When a bank fails. [default: tier1 if the table has capital and rwa, else equity]",
+)
+@flags.number("--min-ratio", "The failure threshold. [default: 0.06 for tier1, 0.03 for leverage]")
+@flags.number("--risk-weight", "The weight of interbank claims under tier1. [default: 0.2]")
+@flags.book_equity
+@click.option(
+    "--lgd",
+    multiple=True,
+    type=flags.TablePath,
+    metavar="MODEL",
+    help="Loss given default: 0.45, beta:A,B, mean:M, per-lender or a FILE of observed values; one "
+    "variant each time it is given. [default: per-lender if the table has lgd_alpha and lgd_beta, "
+    "else beta:0.28,0.35]",
+)
+@click.option(
+    "--trigger",
+    multiple=True,
+    metavar="BANK",
+    help="A bank to fail first, or A+B to fail together. Repeatable. [default: each in turn]",
+)
+@flags.count("--draws", "Draws for each trigger, shared among the networks. [default: 100000]")
+@flags.network("incomplete in-breach")
+@flags.networks
+@flags.netting
+@flags.date
+@flags.simulating
+@flags.saving
+@flags.reading
+def command(**options: Any) -> None:
+    """If one bank fails, how many follow, which ones, and has the system become safer?
+
+    BANKS has a row for each bank and date. `knockon examples synthetic` prints one to copy.
+
+    \b
+    knockon cascade example:kenya --rule leverage --min-ratio 0.09
+    knockon cascade example:synthetic --exposures example:synthetic
+    knockon cascade banks.xlsx --network max-entropy --network min-density
+    """
+    run_study(knockon.cascade, options)

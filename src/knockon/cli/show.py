@@ -1,0 +1,27 @@
+import click
+
+from knockon._errors import InputError
+from knockon.cli import _options as flags
+from knockon.cli._running import open_store, print_frame, print_result
+
+
+@click.command("show")
+@click.argument("run", default="latest")
+@click.option("--table", metavar="NAME", help="Print one of the run's tables whole.")
+@flags.db
+@flags.output
+def command(run: str, table: str | None, db: str | None, format: str | None) -> None:
+    """Show a stored run again. RUN is an id, a label or 'latest' (the default).
+
+    \b
+    knockon show 1
+    knockon show 1 --table summaries --format csv
+    """
+    result = open_store(db).load(run)
+    names = ", ".join(result.tables)
+    if table is None:
+        print_result(result, result.run_id, format, f"Run {result.run_id}. Its tables: {names}.")
+    elif table in result.tables:
+        print_frame(result[table], format)
+    else:
+        raise InputError(f"Run {result.run_id} has no table {table}. Choose from {names}.")

@@ -1,0 +1,64 @@
+"""The cells of a file or frame, before any of them is interpreted."""
+
+import datetime
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+# Marks a true number in a column of text, so that no decimal style is applied to it.
+EXACT = "\ue000"
+
+
+@dataclass
+class Grid:
+    """`cells` has a `row` number and columns "0", "1", ...; text is stripped and empty is null."""
+
+    origin: str
+    cells: pl.DataFrame
+    headers: list[str] | None = None
+    """None until the header row has been found."""
+    delimiter: str | None = None
+    widths: pl.DataFrame | None = None
+    """The number of fields in each row of a text file."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def column(self, index: int) -> pl.Series:
+        return self.cells[str(index)]
+
+
+def cells_from(columns: Sequence[pl.Series], first_row: int = 1) -> pl.DataFrame:
+    frame = pl.DataFrame([column.alias(str(index)) for index, column in enumerate(columns)])
+    text = pl.col(pl.String).str.strip_chars(" \t\r\n\u00a0\u200b\u202f\ufeff")
+    return frame.with_columns(text.replace("", None)).with_row_index("row", first_row)
+
+
+def column_from(values: Sequence[Any]) -> pl.Series:
+    """A column of mixed Python values, as a workbook, JSON or pandas holds them."""
+    return pl.Series([_cell_text(value) for value in values], dtype=pl.String)
+
+
+def _cell_text(value: Any) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, numbers.Integral):
+        return f"{EXACT}{value}"
+    if isinstance(value, numbers.Real | Decimal):
+        return None if value != value else EXACT + repr(float(value)).removesuffix(".0")
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return str(value)
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """The cells as a user would see them."""
+    if column.dtype.is_float():
+        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return column.cast(pl.String).str.strip_prefix(EXACT)

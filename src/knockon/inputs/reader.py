@@ -1,0 +1,189 @@
+"""The one reader: any source to a typed table, with every problem in it found at once."""
+
+import re
+
+import polars as pl
+
+from knockon._errors import InputError, listing
+from knockon.inputs.dates import read_dates
+from knockon.inputs.files import open_grids
+from knockon.inputs.grid import Grid, as_text
+from knockon.inputs.layout import find_table, match_columns
+from knockon.inputs.numbers import Readings, read_numbers
+from knockon.inputs.schemas import Column, Schema, simplify
+from knockon.inputs.source import Source, TableLike
+from knockon.inputs.table import Table
+from knockon.kernels._checks import LARGEST_AMOUNT
+
+_SCALES = {
+    "thousands": r"thousands?|000s?|k|tsd",
+    "millions": r"millions?|m|mn|mm|mio|mln",
+    "billions": r"billions?|bn|b|mrd",
+}
+
+
+def read(given: TableLike, schema: Schema) -> Table:
+    """Read a table. Only a source that cannot be opened raises; ask the table for its problems."""
+    source = given if isinstance(given, Source) else Source(given)
+    grid = _choose_grid(open_grids(source, schema.name), schema, source)
+    if not grid.cells.height:
+        raise InputError(
+            *grid.problems or [f"{grid.origin} has no rows of data. Add them below the header."]
+        )
+    places, faults = match_columns(grid, schema, source.columns)
+    headers = grid.headers or []
+    table = Table(
+        schema,
+        grid.origin,
+        grid.cells.select("row"),
+        headers={name: headers[place] for name, place in places.items()},
+        unused=[header for i, header in enumerate(headers) if header and i not in places.values()],
+        notes=grid.notes,
+        warnings=grid.warnings,
+        faults={"": grid.problems, **faults},
+    )
+    cells = {c: grid.column(places[c.name]) for c in schema.columns if c.name in places}
+    _fill(table, cells, source, grid.delimiter)
+    _check_key(table)
+    return table
+
+
+def _choose_grid(grids: list[Grid], schema: Schema, source: Source) -> Grid:
+    for grid in grids:
+        find_table(grid, schema, source.columns)
+    if len(grids) == 1:
+        return grids[0]
+    sheets = [grid.origin.rpartition(", sheet ")[2] for grid in grids]
+    if schema.name in map(simplify, sheets):
+        return grids[[*map(simplify, sheets)].index(schema.name)]
+    fitting = []
+    for grid in grids:
+        places = match_columns(grid, schema, source.columns)[0]
+        figures = any(column.numeric and column.name in places for column in schema.columns)
+        if places.keys() >= set(schema.required) and figures:
+            fitting.append(grid)
+    if len(fitting) == 1:
+        return fitting[0]
+    raise InputError(
+        f"{source.data} has the sheets {listing(sheets, 12)}. Say which holds the {schema.name} "
+        f"with --sheet {schema.name}=NAME."
+    )
+
+
+def _fill(
+    table: Table, cells: dict[Column, pl.Series], source: Source, delimiter: str | None
+) -> None:
+    readings = {column: read_numbers(raw) for column, raw in cells.items() if column.numeric}
+    styles = {reading.style for reading in readings.values()} - {None}
+    # A file that is separated by commas comes from a place that writes decimal points.
+    file_style = styles.pop() if len(styles) == 1 else "point" if delimiter == "," else None
+    used = set()
+    for column, raw in cells.items():
+        table.frame = table.frame.with_columns(cell=as_text(raw))
+        if column.kind == "text":
+            values = _names(table.frame["cell"])
+        elif column.kind == "date":
+            values = _dates(table, raw, source.date_order)
+        else:
+            style = readings[column].style or source.decimal or file_style
+            values = _numbers(table, column, readings[column], style)
+            used.add(style if readings[column].differ.any() else None)
+        table.frame = table.frame.with_columns(values.alias(column.name)).drop("cell")
+    table.notes += [f"decimal {style}s" for style in ("point", "comma") if style in used]
+    _check_units(table, [column.name for column in readings if column.kind != "ratio"])
+
+
+def _names(cells: pl.Series) -> pl.Series:
+    """Take off the apostrophe that keeps a spreadsheet from running a name such as =A."""
+    return cells.str.normalize("NFC").str.replace(r"^'('*[=+\-@])", "${1}")
+
+
+def _dates(table: Table, raw: pl.Series, order: str | None) -> pl.Series:
+    parsed = read_dates(raw, order)
+    table.complain("date", parsed.unreadable, "{cell!r} is not a date. Write it as 2010-12-31.")
+    if parsed.ambiguity:
+        table.faults["date"].append(
+            f"{table.origin}, column {table.headers['date']}: {parsed.ambiguity}"
+        )
+    elif parsed.values.null_count() < len(raw):
+        empty = parsed.values.is_null() & ~parsed.unreadable
+        table.complain("date", empty, "the date is empty. Fill it in, or remove the row.")
+    table.notes += filter(None, [parsed.note])
+    return parsed.values
+
+
+def _numbers(table: Table, column: Column, readings: Readings, style: str | None) -> pl.Series:
+    name = column.name
+    values = readings.comma if style == "comma" else readings.point
+    if style is None and readings.differ.any():
+        table.complain(
+            name,
+            readings.differ & (readings.differ.cum_sum() == 1),
+            "{cell!r} has either a decimal mark or a thousands mark, and the file does not show "
+            "which. Say so with --decimal point or --decimal comma.",
+        )
+    other = readings.point if style == "comma" else readings.comma
+    table.complain(
+        name,
+        values.is_nan() & other.is_not_nan(),
+        f"{{cell!r}} does not fit the decimal {style or 'point'}s in the rest of the column. Write "
+        "all its numbers in one style.",
+    )
+    table.complain(
+        name,
+        (values.is_nan() & other.is_nan())
+        | (values.is_not_nan() & (values.abs() >= LARGEST_AMOUNT)),
+        "{cell!r} is not a number. Correct it, or leave the cell empty.",
+    )
+    if column.kind == "ratio":
+        if re.search(r"%|per ?cent", table.headers[name], re.IGNORECASE):
+            values = pl.select(pl.when(readings.percent).then(values).otherwise(values / 100))[:, 0]
+        return values
+    table.complain(name, readings.percent, "{cell!r} is a percentage. Give the amount itself.")
+    if column.kind == "amount":
+        table.complain(name, values < 0, "{cell} is negative. Give an amount of zero or more.")
+    if len(readings.currencies) > 1:
+        table.faults[name].append(
+            f"{table.origin}, column {table.headers[name]} mixes {listing(readings.currencies)}. "
+            "Convert every amount to one currency."
+        )
+    return values
+
+
+def _check_units(table: Table, amounts: list[str]) -> None:
+    """Headers such as 'Assets (bn)' beside 'Capital (m)' must not be compared as they stand."""
+    found = {}
+    for name in amounts:
+        unit = " ".join(re.findall(r"[(\[](.*?)[)\]]", table.headers[name])).lower()
+        if "%" in unit:
+            table.faults[name].append(
+                f"{table.origin}, column {table.headers[name]} holds percentages. Give amounts."
+            )
+        for scale, words in _SCALES.items():
+            if re.search(rf"(?<![a-z0-9])(eur|usd|gbp)?({words})(?![a-z0-9])", unit):
+                found[name] = scale
+    if len(set(found.values())) > 1:
+        units = listing(f"{table.headers[name]} is in {scale}" for name, scale in found.items())
+        table.faults[""].append(f"{table.origin}: {units}. Put every amount in one unit.")
+
+
+def _check_key(table: Table) -> None:
+    schema = table.schema
+    for name in schema.required:
+        table.faults.setdefault(name, []).extend(table.lacks(name))
+    key = [name for name in schema.key if table.has(name)]
+    for name in key:
+        if name != "date":
+            table.complain(name, pl.col(name).is_null(), "the cell is empty. Fill it in.")
+    if not key or not table.has(*(name for name in schema.key if name in schema.required)):
+        return
+    if table.frame.select(key).is_duplicated().any():
+        table.frame = table.frame.with_columns(first=pl.col("row").first().over(key))
+        undated = ", or add a date column" if "date" in schema.key and "date" not in key else ""
+        table.complain(
+            key[-1],
+            (pl.col("row") != pl.col("first")) & pl.all_horizontal(pl.col(key).is_not_null()),
+            ", ".join(f"{name} {{{name}}}" for name in key)
+            + f" is a duplicate of row {{first}}. Keep one row or add the two up{undated}.",
+        )
+        table.frame = table.frame.drop("first")

@@ -1,0 +1,115 @@
+"""The kinds of input table: their columns, the headers each goes by, and what it may hold."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    """`amount` is money and never negative, `signed` is money, and `ratio` may be a percentage."""
+
+    name: str
+    kind: Literal["text", "date", "amount", "signed", "ratio"]
+    other_names: str = ""
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind not in ("text", "date")
+
+    @property
+    def headers(self) -> list[str]:
+        """Simplified, with our own name first."""
+        return [simplify(name) for name in (self.name, *self.other_names.split(", ")) if name]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`key` identifies a row. The `required` columns are needed by every study."""
+
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    required: tuple[str, ...]
+
+
+def simplify(header: str) -> str:
+    """Drop case, accents, spacing, punctuation and any unit in brackets."""
+    bare = re.sub(r"\(.*?\)|\[.*?\]", "", header).replace("&", "and")
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", bare).casefold())
+
+
+DATE = Column(
+    "date",
+    "date",
+    "reporting date, report date, reference date, observation date, as of, as of date, period end, "
+    "period, quarter, month, year, fiscal year, datum, fecha",
+)
+BANK = Column("bank", "text", "bank id, bank code, lei, id, code, ticker, symbol, institution")
+NAME = Column("name", "text", "bank name, institution name, company name, firm name")
+TOTAL_ASSETS = Column("total_assets", "amount", "assets, balance sheet total, book assets")
+TOTAL_LIABILITIES = Column("total_liabilities", "signed", "liabilities")
+BOOK_EQUITY = Column(
+    "book_equity",
+    "signed",
+    "equity, total equity, shareholders equity, total shareholders equity, shareholders funds, "
+    "stockholders equity",
+)
+LENDER = Column("lender", "text", "creditor, lending bank, lender id, creditor bank")
+BORROWER = Column("borrower", "text", "debtor, borrowing bank, borrower id, debtor bank")
+
+BANKS = Schema(
+    "banks",
+    (
+        DATE,
+        BANK,
+        NAME,
+        TOTAL_ASSETS,
+        TOTAL_LIABILITIES,
+        BOOK_EQUITY,
+        Column("capital", "signed", "tier 1 capital, tier 1, tier one capital, core capital"),
+        Column(
+            "rwa",
+            "amount",
+            "rwas, risk weighted assets, total risk weighted assets, total risk exposure amount",
+        ),
+        Column(
+            "interbank_assets",
+            "amount",
+            "loans and advances to banks, loans to banks, due from banks, interbank lending, "
+            "interbank loans, claims on banks, loans and advances to credit institutions, "
+            "placements with banks, balances due from banking institutions",
+        ),
+        Column(
+            "interbank_liabilities",
+            "amount",
+            "deposits from banks, deposits by banks, due to banks, interbank borrowing, "
+            "interbank deposits, liabilities to banks, deposits from credit institutions, "
+            "balances due to banking institutions",
+        ),
+        Column("lgd_alpha", "ratio"),
+        Column("lgd_beta", "ratio"),
+    ),
+    key=("date", "bank"),
+    required=("bank",),
+)
+EXPOSURES = Schema(
+    "exposures",
+    (DATE, LENDER, BORROWER, Column("amount", "amount", "exposure, value, claim, loan, weight")),
+    key=("date", "lender", "borrower"),
+    required=("lender", "borrower", "amount"),
+)
+PRIOR = Schema("prior", EXPOSURES.columns, EXPOSURES.key, EXPOSURES.required)
+FORBID = Schema("forbid", (DATE, LENDER, BORROWER), EXPOSURES.key, ("lender", "borrower"))
+LOSSES = Schema(
+    "losses",
+    (Column("lgd", "ratio", "loss given default, loss rate"),),
+    key=(),
+    required=("lgd",),
+)
+
+SCHEMAS = (BANKS, EXPOSURES, PRIOR, FORBID, LOSSES)
+KNOWN_HEADERS = frozenset(
+    header for schema in SCHEMAS for column in schema.columns for header in column.headers
+)

@@ -1,0 +1,74 @@
+"""A table that has been read, with the means to say exactly where it is wrong."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from knockon._errors import listing
+from knockon.inputs.schemas import Schema
+
+_ROWS_SHOWN = 8
+
+
+@dataclass
+class Table:
+    """`frame` has our column names and each row's number in the file as `row`.
+
+    An empty cell is null, and a number that could not be read is NaN. Problems are kept by column,
+    since a study ignores the columns that it does not use.
+    """
+
+    schema: Schema
+    origin: str
+    frame: pl.DataFrame
+    headers: dict[str, str]
+    """Our name to the header in the file."""
+    unused: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    faults: dict[str, list[str]] = field(default_factory=dict)
+    """Problems by column; those of the whole table are under ''."""
+
+    def has(self, *columns: str) -> bool:
+        """Whether each column is there and holds at least one value."""
+        frame = self.frame
+        return all(c in frame.columns and frame[c].null_count() < len(frame) for c in columns)
+
+    def complain(self, column: str, where: pl.Expr | pl.Series, message: str) -> None:
+        """Record a problem for each row `where`. The message may name columns in {braces}."""
+        self.faults.setdefault(column, []).extend(self.describe(column, where, message))
+
+    def describe(self, column: str, where: pl.Expr | pl.Series, message: str) -> list[str]:
+        rows = self.frame.filter(where)
+        place = f", column {self.headers[column]}" if column in self.headers else ""
+        lines = [
+            f"{self.origin}, row {row['row']}{place}: {message.format_map(row)}"
+            for row in rows.head(_ROWS_SHOWN).iter_rows(named=True)
+        ]
+        if len(rows) > _ROWS_SHOWN:
+            rest = rows["row"][_ROWS_SHOWN:]
+            lines.append(f"{self.origin}{place}: the same in row {listing(rest)}.")
+        return lines
+
+    def lacks(self, column: str, remedy: str = "") -> list[str]:
+        """The problem to report if the column is absent or wholly empty."""
+        if self.has(column):
+            return []
+        if column in self.headers:
+            return [f"{self.origin}, column {self.headers[column]} is empty. Fill it in{remedy}."]
+        others = f" (not recognised: {listing(self.unused, 8)})" if self.unused else ""
+        return [
+            f"{self.origin} has no column {column}{others}. Add it, or name the one that holds it "
+            f"with --column {column}=HEADER{remedy}."
+        ]
+
+    def problems(self, columns: Iterable[str] = ()) -> list[str]:
+        """Every problem of the table as a whole, of its key and of the given columns."""
+        wanted = dict.fromkeys(["", *self.schema.key, *self.schema.required, *columns])
+        return [problem for column in wanted for problem in self.faults.get(column, [])]
+
+    def stored(self) -> pl.DataFrame:
+        """The table as a run keeps it: every column that was read without a problem."""
+        names = [column.name for column in self.schema.columns]
+        return self.frame.select(n for n in names if self.has(n) and not self.faults.get(n))

@@ -1,0 +1,111 @@
+"""Delimited text: its encoding, its delimiter and its cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+
+import polars as pl
+
+from knockon._errors import InputError
+from knockon.inputs.grid import Grid, cells_from
+from knockon.inputs.schemas import KNOWN_HEADERS, simplify
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ROWS_A_BATCH = 50_000
+
+
+def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, str, list[str]]:
+    """Return the text, the name of its encoding and any warning."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if not marked and max(even, odd) > len(content[:400]) / 4:
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    # UTF-8 goes first even if a code page is given: one flag serves all the files of a command.
+    for name in [marked] if marked else ["utf-8", encoding or "cp1252"]:
+        try:
+            text = content.decode(name)
+        except UnicodeDecodeError:
+            continue
+        except LookupError:
+            raise InputError(f"--encoding {name} is not known. Try cp1252 or cp1250.") from None
+        if "\0" in text.rstrip("\0"):
+            break
+        warnings = []
+        if name == "cp1252" and not encoding:
+            sample = re.findall(r"[^,;\t\r\n]{0,30}[^\0-\x7f][^,;\t\r\n]{0,30}", text[: 10**6])
+            warnings.append(
+                f"{origin} is not UTF-8, so it was read as Windows-1252. If "
+                f"{sample[0] if sample else 'a name'!r} looks wrong, give its --encoding."
+            )
+        return text.rstrip("\0\x1a"), name.removesuffix("-sig"), warnings
+    raise InputError(
+        f"{origin} is not text in any encoding tried. Give its --encoding, or save it as UTF-8 "
+        "CSV, xlsx, Parquet or JSON."
+    )
+
+
+def split(text: str, origin: str) -> Grid:
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
+    delimiter = declared[1] if declared else _find_delimiter(text[:100_000])
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    batches, widths = [], list[int]()
+    try:
+        while rows := list(itertools.islice(reader, _ROWS_A_BATCH)):
+            columns = [pl.Series(cells, dtype=pl.String) for cells in itertools.zip_longest(*rows)]
+            if columns:
+                batches.append(cells_from(columns, len(widths) + 1))
+            widths.extend(map(len, rows))
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}, line {reader.line_num}: {error}. "
+            f"Look for a quotation mark that is not closed."
+        ) from None
+    if not batches:
+        raise InputError(f"{origin} is empty. Give a table with a header row.")
+    grid = Grid(origin, pl.concat(batches, how="diagonal"), delimiter=delimiter)
+    grid.widths = pl.DataFrame({"width": widths}).with_row_index("row", 1)
+    grid.notes.append(f"separated by {_DELIMITERS.get(delimiter, repr(delimiter))}")
+    if reader.line_num > len(widths):
+        _find_open_quote(grid, delimiter)
+    return grid
+
+
+def _find_open_quote(grid: Grid, delimiter: str) -> None:
+    """A cell that holds whole rows has swallowed them."""
+    line = rf"[^\r\n]*(?:{re.escape(delimiter)}[^\r\n]*){{{max(grid.cells.width - 2, 1)}}}"
+    swallowed = pl.any_horizontal(pl.col(pl.String).str.contains(rf"[\r\n]{line}"))
+    for row in grid.cells.filter(swallowed)["row"].head(3):
+        grid.problems.append(
+            f"{grid.origin}, row {row}: a quotation mark is not closed, so the rows "
+            f"after it became "
+            "part of one cell. Close it or remove it."
+        )
+
+
+def _find_delimiter(sample: str) -> str:
+    """The one that yields the most known headers, and then the most rows of one width."""
+
+    def score(delimiter: str) -> tuple[int, int]:
+        try:
+            reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter)
+            rows = [row for row in itertools.islice(reader, 60) if len(row) > 1]
+        except csv.Error:
+            return 0, 0
+        known = (sum(simplify(cell) in KNOWN_HEADERS for cell in row[:40]) for row in rows[:30])
+        return max(known, default=0), max(Counter(map(len, rows)).values(), default=0)
+
+    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=lambda delimiter: (scores[delimiter], delimiter != ","))
+    lone_header = simplify(sample.lstrip().partition("\n")[0]) in KNOWN_HEADERS
+    # In a table of one column, a comma is part of a number.
+    return best if scores[best][0] or (scores[best][1] and not lone_header) else ";"

@@ -1,0 +1,3 @@
+from knockon.kernels._checks import Floats, Keys
+
+def shake(odds: Floats, keys: Keys, seed: int) -> None: ...

@@ -1,0 +1,52 @@
+"""Minimum density: meet the totals with as few links as a seeded search can find."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from knockon._errors import InputError
+from knockon.kernels import _checks
+from knockon.kernels._checks import Floats
+from knockon.kernels._compiled.min_density import fill
+from knockon.kernels._max_entropy import market_totals
+from knockon.kernels._newton import InfeasibleError
+from knockon.kernels._threads import Workers
+
+
+@dataclass(frozen=True)
+class SparseFit:
+    """A matrix that meets its totals to 1e-9 of each."""
+
+    matrix: Floats
+    links: int
+
+
+def min_density(
+    *,
+    interbank_liabilities: ArrayLike,
+    interbank_assets: ArrayLike,
+    seed: int = 0,
+    prior: ArrayLike | None = None,
+    keys: ArrayLike | None = None,
+) -> SparseFit:
+    """Meet balanced totals with at most lenders + borrowers - 1 links. Each seed gives its own.
+
+    A `prior` weighs the choice of partners, and its zeros forbid links.
+    """
+    owed, claims, _ = market_totals(interbank_liabilities, interbank_assets, 1e-10)
+    n = len(owed)
+    weights = None if prior is None else _checks.array("prior", prior)
+    if weights is not None and weights.shape != (n, n):
+        raise InputError(f"prior has shape {weights.shape}; give a matrix of {n} by {n}.")
+    bank_keys, seed = _checks.keys(keys, n), _checks.seed(seed)
+    matrix = np.zeros((n, n))
+    with Workers(1, 10 * n * n) as workers:
+        stuck = workers.call(
+            lambda: fill(matrix, owed, claims, weights, bank_keys, seed, workers.stop)
+        )
+    if stuck:
+        nodes = np.unique(stuck)
+        own = (nodes < n) == (stuck[0] < n)
+        raise InfeasibleError.of(nodes[own] % n, nodes[~own] % n, stuck[0] < n)
+    return SparseFit(matrix, int(np.count_nonzero(matrix)))

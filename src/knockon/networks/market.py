@@ -1,0 +1,145 @@
+"""What is known of one date's interbank market, and the networks that fit it."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from knockon import kernels
+from knockon._errors import InputError, listing
+from knockon.kernels._checks import Floats, Ints, Keys
+from knockon.kernels._newton import InfeasibleError
+from knockon.networks.sampling import sample_network
+
+OUTSIDE = "(outside)"
+METHODS = ("max-entropy", "min-density", "sampled")
+RANDOM_METHODS = ("min-density", "sampled")
+
+
+def key_of(*names: object) -> int:
+    """A stable 63-bit identity, so that random numbers follow a bank and not its position."""
+    digest = hashlib.blake2b("\0".join(map(str, names)).encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 1
+
+
+def keys_of(banks: Iterable[str]) -> Keys:
+    return np.array([key_of(bank) for bank in banks], np.uint64)
+
+
+@dataclass(frozen=True)
+class Links:
+    borrowers: Ints
+    lenders: Ints
+    amounts: Floats
+
+    @property
+    def cells(self) -> tuple[Ints, Ints]:
+        return self.borrowers, self.lenders
+
+
+@dataclass(frozen=True)
+class Market:
+    """The nodes are the banks under study, any excluded ones, and the outside counterparty."""
+
+    place: str
+    """The file and date, for messages."""
+    nodes: tuple[str, ...]
+    keys: Keys
+    banks: int
+    owed: Floats
+    """Balanced totals, less the known exposures."""
+    claims: Floats
+    known: Links | None = None
+    forbidden: Links | None = None
+    prior: Links | None = None
+
+    def network(self, method: str, *, density: float | None, seed: int, netting: bool) -> Floats:
+        """Who owes whom among the banks, with a last row and column for all that is outside."""
+        try:
+            matrix = self._estimate(method, density, seed)
+        except InfeasibleError as error:
+            raise InputError(f"{self.place}: {self._explain(error)}") from None
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}") from None
+        if self.known is not None:
+            matrix[self.known.cells] += self.known.amounts
+        n = self.banks
+        if len(matrix) > n + 1:
+            matrix[n, :n], matrix[:n, n] = matrix[n:, :n].sum(0), matrix[:n, n:].sum(1)
+            matrix = matrix[: n + 1, : n + 1].copy()
+        if netting:
+            # The outside counterparty stands for many, so its two sides do not net.
+            matrix[:n, :n] = net(matrix[:n, :n])
+        return matrix
+
+    def _estimate(self, method: str, density: float | None, seed: int) -> Floats:
+        owed, claims = self.owed, self.claims
+        if method == "observed":
+            matrix = np.zeros((len(owed), len(owed)))
+            matrix[:-1, -1], matrix[-1, :-1] = owed[:-1], claims[:-1]
+            return matrix
+        prior = self._weights()
+        if method == "max-entropy" and prior is None:
+            return kernels.max_entropy(interbank_liabilities=owed, interbank_assets=claims).matrix
+        if method == "max-entropy" and prior is not None:
+            return kernels.ras(prior, owed, claims, threads=1).matrix
+        sparse = kernels.min_density(
+            interbank_liabilities=owed,
+            interbank_assets=claims,
+            seed=seed,
+            prior=prior,
+            keys=self.keys,
+        ).matrix
+        if method == "min-density":
+            return sparse
+        assert density is not None
+        known = 0
+        if self.known is not None:
+            inside = np.maximum(*self.known.cells) < self.banks
+            known = int(np.count_nonzero(self.known.amounts[inside]))
+        return sample_network(
+            sparse, owed, claims, prior, self.keys, self.banks, known, density, seed
+        )
+
+    def _weights(self) -> Floats | None:
+        """The prior of the cells left to estimate, or None if they are all alike."""
+        if self.known is None and self.forbidden is None and self.prior is None:
+            return None
+        weights = np.ones((len(self.nodes), len(self.nodes)))
+        if self.prior is not None:
+            block = weights[:-1, :-1]
+            block[:] = 0
+            block[self.prior.cells] = self.prior.amounts / self.prior.amounts.max(initial=1e-300)
+            # Each bank deals with the outside as it does with its average partner.
+            for edge, axis in ((weights[:-1, -1], 1), (weights[-1, :-1], 0)):
+                partners = np.count_nonzero(block, axis=axis)
+                np.divide(block.sum(axis), partners, out=edge, where=partners > 0)
+        for links in (self.known, self.forbidden):
+            if links is not None:
+                weights[links.cells] = 0
+        np.fill_diagonal(weights, 0)
+        return weights
+
+    def _explain(self, error: InfeasibleError) -> str:
+        own, other = (self.owed, self.claims) if error.starved_rows else (self.claims, self.owed)
+        verb, partner = ("borrow", "lend") if error.starved_rows else ("lend", "borrow")
+        names = listing(self.nodes[i] for i in error.starved)
+        partners = listing(self.nodes[i] for i in error.partners)
+        offer = (
+            f"the only links open are to {partners}, with {other[error.partners].sum():,.6g} to "
+            f"{partner}"
+        )
+        return (
+            f"no network meets the totals. {names} must still {verb} "
+            f"{own[error.starved].sum():,.6g}, but {offer if partners else 'no link is open'}. "
+            "Allow more links or correct the totals; if the exposures are complete, leave out "
+            "--network."
+        )
+
+
+def net(liabilities: Floats) -> Floats:
+    """Set each pair's debts off against each other. Equal ones cancel, rounding included."""
+    difference = liabilities - liabilities.T
+    difference[difference <= 1e-12 * liabilities] = 0
+    return difference

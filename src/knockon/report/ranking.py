@@ -1,0 +1,45 @@
+"""Dominance in few words. Distributions are numbered from 1, as they are listed."""
+
+import itertools
+from collections.abc import Iterable
+
+import polars as pl
+
+KEY = "Safer than: the rows it dominates at 99% confidence; * at degree 2 only."
+
+
+def safer_than(dominance: pl.DataFrame, rows: pl.DataFrame, by: Iterable[str]) -> list[str]:
+    """For each row, the numbers of the rows that it dominates within error, such as '1-3, 5*'."""
+    by = list(by)
+    numbered = rows.select(by).with_row_index("number", 1)
+    wins = dominance.filter("dominates_within_error")
+    for side in ("_a", "_b"):
+        wins = wins.join(
+            numbered.select(pl.all().name.suffix(side)), on=[c + side for c in by], nulls_equal=True
+        )
+    degrees = wins.group_by("number_a", "number_b").agg(pl.col("degree").min()).sort(pl.all())
+    beaten: list[list[tuple[int, int]]] = [[] for _ in range(len(rows))]
+    for winner, loser, degree in degrees.iter_rows():
+        beaten[winner - 1].append((loser, degree))
+    return [_ranges(losers) or ("-" if len(rows) > 1 else "") for losers in beaten]
+
+
+def _ranges(losers: list[tuple[int, int]]) -> str:
+    parts = []
+    for (_, degree), run in itertools.groupby(
+        enumerate(losers), lambda x: (x[1][0] - x[0], x[1][1])
+    ):
+        numbers = [number for _, (number, _) in run]
+        ends = dict.fromkeys((numbers[0], numbers[-1]))
+        parts.append("-".join(map(str, ends)) + "*" * (degree == 2))
+    return ",".join(parts)
+
+
+def verdict(dominance: pl.DataFrame, variant: str, first: object, last: object) -> str:
+    """Whether the last date is safer than the first."""
+    wins = dominance.filter("dominates_within_error", variant_a=variant, variant_b=variant)
+    for a, b, word in ((last, first, "safer"), (first, last, "less safe")):
+        if len(found := wins.filter(date_a=a, date_b=b)):
+            degree = min(found["degree"])
+            return f"The system is {word} than at {first} (dominance at degree {degree})."
+    return f"Neither that date nor {first} is clearly the safer."

@@ -1,0 +1,47 @@
+"""Which run is the safer."""
+
+import polars as pl
+
+from knockon._errors import counted
+from knockon._result import Result
+from knockon.report import ranking
+from knockon.report.summary import Summary, figure, listing_of, thinned
+
+
+def summarise(result: Result) -> Summary:
+    verdicts = result["dominance"]
+    # The expected excess over zero is the mean.
+    means = result.inputs["tails"].filter(
+        pl.col("metric").is_in(verdicts["metric"].implode()), value=0
+    )
+    listings = []
+    for (metric,), rows in means.group_by("metric", maintain_order=True):
+        shown, note = thinned(rows, "dominance", 24)
+        safer = ranking.safer_than(
+            verdicts.filter(metric=metric), shown, ("run", "date", "variant")
+        )
+        cells = [
+            (
+                n,
+                row["run"],
+                row["date"],
+                row["variant"],
+                figure(row["expected_excess"], 5),
+                safer[n - 1],
+            )
+            for n, row in enumerate(shown.iter_rows(named=True), 1)
+        ]
+        headers = ("#", "Run", "Date", "Variant", f"Mean {metric}", "Safer than")
+        listings.append(listing_of("", headers, cells, 4, f"{ranking.KEY} {note}".strip()))
+    pairs = verdicts.group_by(pl.exclude("degree", "dominates", "dominates_within_error")).agg(
+        pl.col("dominates_within_error").any()
+    )
+    scores = pairs.group_by("run_a", "run_b").agg(pl.col("dominates_within_error").sum(), pl.len())
+    finding = " ".join(
+        f"Run {a} is safer than run {b} in {wins:,} of {counted(total, 'pair')}."
+        for a, b, wins, total in scores.sort("run_a", "run_b").iter_rows()
+        if wins
+    )
+    return Summary(
+        "Comparison of runs", finding or "No run is clearly safer than another.", verdicts, listings
+    )

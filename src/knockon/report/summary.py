@@ -1,0 +1,118 @@
+"""What to say about a result, in a form that the terminal and HTML can both show."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from knockon._result import Result
+
+MOST_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A small table of text. The first `labels` columns are names, and the rest figures."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    finding: str
+    """The answer, in a sentence or two."""
+    main: pl.DataFrame
+    """What --format csv and json print."""
+    listings: Sequence[Listing] = ()
+    remarks: Sequence[str] = field(default_factory=list)
+
+
+def listing_of(
+    title: str,
+    headers: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    labels: int = 1,
+    note: str = "",
+) -> Listing:
+    """Make a listing, without the columns that are empty throughout."""
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    kept = [i for i in range(len(headers)) if any(row[i] for row in cells)]
+    return Listing(
+        title,
+        [headers[i] for i in kept],
+        [[row[i] for i in kept] for row in cells],
+        sum(i < labels for i in kept),
+        note,
+    )
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """About `digits` significant digits, without an exponent for everyday sizes."""
+    if value is None:
+        return ""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def percent(share: float | None) -> str:
+    """Only what is impossible or certain shows as 0% or 100%."""
+    if share is None:
+        return ""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    if 0.9995 <= share < 1:
+        return ">99.9%"
+    return f"{share:.1%}" if abs(share) >= 0.00995 else f"{figure(100 * share, 2)}%"
+
+
+def with_error(mean: float | None, error: float | None, places: int = 4) -> str:
+    if mean is None:
+        return ""
+    if error:
+        places = max(places, min(-math.floor(math.log10(error)), 7))
+    return f"{mean:,.{places}f}" + (f" ± {error:.{places}f}" if error else "")
+
+
+def thinned(frame: pl.DataFrame, table: str, most: int = MOST_ROWS) -> tuple[pl.DataFrame, str]:
+    """Keep evenly spaced dates, the first and last among them, so as to fit a screen."""
+    dates = frame["date"].unique().sort()
+    room = max(2, most // frame.group_by("date").len()["len"].top_k(1).item())
+    if len(dates) > room:
+        shown = dates.gather([round(i * (len(dates) - 1) / (room - 1)) for i in range(room)])
+        frame = frame.filter(pl.col("date").is_in(shown.implode()))
+        return frame, f"{room} of {len(dates)} dates; all are in the table {table}."
+    return frame, ""
+
+
+def at(date: object) -> str:
+    return f" at {date}" if date else ""
+
+
+def display_names(result: Result) -> dict[str, str]:
+    """Each bank's latest name, where the table has names as well as ids."""
+    banks = result.inputs.get("banks")
+    if banks is None or "name" not in banks.columns:
+        return {}
+    ordered = banks.sort("date") if "date" in banks.columns else banks
+    names = (
+        ordered.drop_nulls("name").unique("bank", keep="last").filter(pl.col("name").is_unique())
+    )
+    return dict(names.select("bank", "name").iter_rows())
+
+
+def pooled(result: Result, metric: str) -> pl.DataFrame:
+    """The summaries of one metric over all triggers."""
+    frame = result["summaries"].filter(metric=metric)
+    if "trigger_bank" in frame.columns:
+        frame = frame.filter(pl.col("trigger_bank").is_null()).drop("trigger_bank")
+    return frame.drop("metric")

@@ -1,0 +1,96 @@
+"""A Result to rows of the store and back. Any study's tables go the same way."""
+
+import datetime
+import json
+from typing import Any
+
+import polars as pl
+
+from knockon._errors import InputError
+from knockon._result import Result
+from knockon.store.database import SCHEMA, Connection
+
+_RUN_COLUMNS = ("study", "label", "seed", "version", "seconds")
+
+
+class _Stream:
+    """Hands a frame to DuckDB by the Arrow C interface, which needs no pyarrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
+
+
+def _insert(connection: Connection, table: str, frame: pl.DataFrame) -> None:
+    # DuckDB refuses a column that has no type at all.
+    connection.register("incoming", _Stream(frame.cast({pl.Null: pl.String})))
+    connection.execute(f'INSERT INTO {SCHEMA}."{table}" BY NAME SELECT * FROM incoming')
+    connection.unregister("incoming")
+
+
+def insert_result(connection: Connection, result: Result, token: str) -> int:
+    """`token` identifies this save, so that a result taken in twice is stored once."""
+    saved = connection.execute(
+        f"SELECT run_id FROM {SCHEMA}.runs WHERE token = '{token}'"
+    ).fetchall()
+    if saved:
+        return int(saved[0][0])
+    run_id = int(connection.execute(f"SELECT nextval('{SCHEMA}.run_ids')").fetchall()[0][0])
+    tables = {**{f"input_{name}": frame for name, frame in result.inputs.items()}, **result.tables}
+    run = {name: getattr(result, name) for name in (*_RUN_COLUMNS, "input_hash")} | {
+        "run_id": run_id,
+        "token": token,
+        "created_at": datetime.datetime.now(datetime.UTC).replace(tzinfo=None),
+        "settings": json.dumps(dict(result.settings)),
+        "contents": json.dumps({name: frame.columns for name, frame in tables.items()}),
+    }
+    _insert(connection, "runs", pl.DataFrame([run]))
+    tables["warnings"] = pl.DataFrame({"warning": result.warnings}, {"warning": pl.String})
+    tables["assumptions"] = pl.DataFrame(
+        list(result.assumptions.items()), ["topic", "assumption"], orient="row"
+    )
+    for name, frame in tables.items():
+        if name == "dominance":
+            frame = frame.with_columns(pl.col("run_a", "run_b").fill_null(run_id))
+        if len(frame):
+            _insert(connection, name, frame.with_columns(run_id=run_id).with_row_index("position"))
+    return run_id
+
+
+def find_run(connection: Connection, run: int | str) -> int:
+    """A run by its id, its label (the newest with it) or the word 'latest'."""
+    runs = connection.execute("SELECT run_id, label FROM runs ORDER BY run_id DESC").fetchall()
+    by_id = [run_id for run_id, _ in runs if str(run) in (str(run_id), "latest")]
+    if found := by_id or [run_id for run_id, label in runs if label == run]:
+        return int(found[0])
+    raise InputError(
+        f"There is no run {run}. Give an id or label from `knockon runs`, or 'latest'."
+    )
+
+
+def load_result(connection: Connection, run_id: int) -> Result:
+    def rows(table: str, columns: Any, order: str = "position") -> pl.DataFrame:
+        names = ", ".join(f'"{column}"' for column in columns)
+        query = f'SELECT {names} FROM {SCHEMA}."{table}" WHERE run_id = {run_id} ORDER BY {order}'
+        return pl.DataFrame(connection.sql(query))
+
+    run = rows("runs", (*_RUN_COLUMNS, "settings", "contents"), "run_id").row(0, named=True)
+    tables = {name: rows(name, columns) for name, columns in json.loads(run["contents"]).items()}
+    return Result(
+        **{name: run[name] for name in _RUN_COLUMNS},
+        settings=json.loads(run["settings"]),
+        inputs={name[6:]: frame for name, frame in tables.items() if name.startswith("input_")},
+        tables={name: frame for name, frame in tables.items() if not name.startswith("input_")},
+        assumptions=dict(rows("assumptions", ["topic", "assumption"]).iter_rows()),
+        warnings=tuple(rows("warnings", ["warning"])["warning"]),
+        run_id=run_id,
+    )
+
+
+def delete_result(connection: Connection, run_id: int) -> None:
+    where = f"WHERE run_id = {run_id}"
+    contents = connection.execute(f"SELECT contents FROM {SCHEMA}.runs {where}").fetchall()[0][0]
+    for table in (*json.loads(contents), "warnings", "assumptions", "runs"):
+        connection.execute(f'DELETE FROM {SCHEMA}."{table}" {where}')

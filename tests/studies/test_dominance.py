@@ -1,0 +1,82 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from knockon.studies._dominance import dominance
+from knockon.studies._statistics import summarise, tails
+from tests import twins
+
+
+def verdicts(*counts, random=True, clustered=False):
+    frames = [
+        tails(np.atleast_2d(c), clustered=clustered, random=random).with_columns(
+            date=pl.lit(None, pl.Date), variant=pl.lit(str(i)), metric=pl.lit("failures")
+        )
+        for i, c in enumerate(counts)
+    ]
+    return {
+        (int(r["variant_a"]), int(r["variant_b"]), r["degree"]): (
+            r["dominates"],
+            r["dominates_within_error"],
+        )
+        for r in dominance(pl.concat(frames)).iter_rows(named=True)
+    }
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("size", [4, 10**15])
+def test_exact_verdicts_match_fractions(seed, size):
+    rng = np.random.default_rng(seed)
+    counts = [np.append(rng.integers(0, size, rng.integers(1, 4)), 1) for _ in range(8)]
+    found = verdicts(*counts, random=False)
+    assert len(found) == 8 * 7 * 2
+    for (a, b, degree), (exact, within_error) in found.items():
+        assert exact == within_error == twins.dominates(counts[a], counts[b], degree)
+
+
+def test_a_spread_with_the_same_mean_loses_at_degree_two_only():
+    found = verdicts([0, 0, 1000], [0, 500, 0, 500])
+    assert found[0, 1, 1] == found[1, 0, 1] == found[1, 0, 2] == (False, False)
+    assert found[0, 1, 2] == (True, True)
+
+
+def test_a_stray_draw_flips_only_the_exact_verdict():
+    assert verdicts([0, 90_000, 9_999, 1], [0, 80_000, 20_000])[0, 1, 1] == (False, True)
+    assert verdicts([0, 90_001, 9_999], [0, 90_000, 10_000])[0, 1, 1] == (True, False)
+
+
+def test_equal_distributions_are_rarely_told_apart():
+    rng = np.random.default_rng(0)
+    found = verdicts(*rng.multinomial(5000, [0.5, 0.2, 0.1, 0.1, 0.1], 120))
+    assert np.mean([within for _, within in found.values()]) < 0.01
+
+
+def test_draws_that_share_a_network_widen_the_band():
+    a = np.array([[900, 100], [100, 900], [800, 200], [400, 600]])
+    assert verdicts(a.sum(0), a.sum(0)[::-1])[0, 1, 1] == (True, True)
+    assert verdicts(a, a[:, ::-1], clustered=True)[0, 1, 1] == (True, False)
+
+
+def test_tail_errors_match_the_raw_draws():
+    draws = np.random.default_rng(1).poisson([[1], [3]], (2, 500))
+    frame = tails(
+        np.array([np.bincount(row, minlength=20) for row in draws]), clustered=False, random=True
+    )
+    for k, row in enumerate(frame.iter_rows(named=True)):
+        for values, mean, error in (
+            (draws > k, "tail_probability", "tail_error"),
+            (np.maximum(draws - k, 0), "expected_excess", "excess_error"),
+        ):
+            assert row[mean] == pytest.approx(values.mean())
+            assert row[error] == pytest.approx(np.sqrt(values.var(1, ddof=1).sum() / 500) / 2)
+
+
+def test_the_spread_across_networks_leaves_out_monte_carlo_noise():
+    rng = np.random.default_rng(2)
+    means = rng.normal(5, 1, (20_000, 1)) + rng.normal(0, 2, (20_000, 1))
+    found = summarise(means, np.full_like(means, 4))
+    assert [found["network_p05"][0], found["network_p95"][0]] == pytest.approx(
+        [3.355, 6.645], abs=0.12
+    )
+    assert found["monte_carlo_error"][0] == pytest.approx(2 / 20_000**0.5)
+    assert found["std_error"][0] == pytest.approx((5 / 20_000) ** 0.5, rel=0.03)

@@ -1,0 +1,65 @@
+"""Data and helpers that many tests share."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests/data"
+# Real data sets whose licences keep them out of the repository.
+REAL_DATA = Path(os.environ.get("KNOCKON_DATA", ROOT.parent / "shared/data"))
+
+
+def real(name):
+    if not (path := REAL_DATA / name).exists():
+        pytest.skip(f"the real data set {name} is not here; set KNOCKON_DATA to its folder")
+    return path
+
+
+def reference(name):
+    cases = json.loads((DATA / f"reference/{name}.json").read_text())["cases"]
+    return pytest.mark.parametrize("case", cases, ids=[case["name"] for case in cases])
+
+
+def balanced_totals(rng, n, spread=1.0):
+    """Random totals that a zero-diagonal matrix can meet, since they come from one."""
+    size = rng.lognormal(0, spread, n)
+    matrix = np.outer(size, size) * rng.lognormal(0, 1, (n, n)) * (1 - np.eye(n))
+    return matrix.sum(1), matrix.sum(0)
+
+
+def assert_meets(matrix, owed, claims, tol=1e-9):
+    assert (matrix >= 0).all()
+    np.testing.assert_allclose(matrix.sum(1), owed, rtol=tol)
+    np.testing.assert_allclose(matrix.sum(0), claims, rtol=tol)
+
+
+def assert_frequencies(observed, expected, draws):
+    """Each frequency is within five standard errors of its probability."""
+    expected = np.asarray(expected)
+    band = 5 * np.sqrt(expected * (1 - expected) / draws) + 2e-5 + 2 * (expected > 0) / draws
+    assert (np.abs(observed - expected) <= band).all(), (observed, expected)
+
+
+def pooled(result, metric="failures"):
+    return result["summaries"].filter(pl.col("trigger_bank").is_null(), metric=metric)
+
+
+def bank_values(result, metric, **where):
+    rows = result["bank_results"].filter(metric=metric, **where)
+    return dict(rows.select("bank", "value").iter_rows())
+
+
+def assert_same_tables(a, b):
+    assert a.tables.keys() == b.tables.keys()
+    for name, table in a.tables.items():
+        ids = ["run_a", "run_b"]
+        assert table.drop(ids, strict=False).equals(b[name].drop(ids, strict=False)), name
+
+
+def links(*rows):
+    return pl.DataFrame(rows, ["lender", "borrower", "amount"][: len(rows[0])], orient="row")
