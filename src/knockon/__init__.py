@@ -12,6 +12,7 @@ __all__ = [
     "ConvergenceError",
     "InputError",
     "KnockonError",
+    "Network",
     "PerLender",
     "Resampled",
     "Result",
@@ -22,8 +23,11 @@ __all__ = [
     "cascade",
     "compare",
     "example",
+    "experiment",
     "kernels",
+    "network",
     "rerun",
+    "write_network",
 ]
 
 # Names load on first use, so that `knockon --help` and the kernels start without polars or DuckDB.
@@ -32,6 +36,7 @@ _HOMES = {
     "ConvergenceError": "_errors",
     "InputError": "_errors",
     "KnockonError": "_errors",
+    "Network": "networks.network",
     "PerLender": "kernels._lgd",
     "Resampled": "kernels._lgd",
     "Result": "_result",
@@ -42,7 +47,10 @@ _HOMES = {
     "cascade": "studies.cascade",
     "compare": "studies.compare",
     "example": "examples",
+    "experiment": "studies.experiment",
+    "network": "studies.network",
     "rerun": "studies.rerun",
+    "write_network": "report.network_files",
 }
 
 TYPE_CHECKING = False
@@ -59,9 +67,13 @@ if TYPE_CHECKING:
     from knockon.examples import example
     from knockon.inputs.source import Source
     from knockon.kernels._lgd import Beta, PerLender, Resampled
+    from knockon.networks.network import Network
+    from knockon.report.network_files import write_network
     from knockon.store.store import Store
     from knockon.studies.cascade import cascade
     from knockon.studies.compare import compare
+    from knockon.studies.experiment import experiment
+    from knockon.studies.network import network
     from knockon.studies.rerun import rerun
 else:
 

@@ -1,6 +1,7 @@
 """The exceptions knockon raises, and the wording they share."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 
 
 class KnockonError(Exception):
@@ -30,6 +31,18 @@ class StoreError(KnockonError):
 
 class StoreBusyError(StoreError):
     """Another program holds the store. A result being saved has been kept beside it."""
+
+
+@contextlib.contextmanager
+def needs_extra(package: str, extra: str) -> Iterator[None]:
+    """Around the import of an optional package: say how to get it."""
+    try:
+        yield
+    except ImportError as error:
+        raise KnockonError(
+            f"This needs {package}, which is not installed. Install knockon with its extra "
+            f"'{extra}': pip install '.[{extra}]' in its folder, or pip install '{package}'."
+        ) from error
 
 
 def refuse(problems: Iterable[str]) -> None:

@@ -12,6 +12,8 @@ from knockon._errors import InputError, KnockonError
 COMMANDS = {
     "Studies": {
         "cascade": "If one bank fails, how many follow, and which?",
+        "network": "Estimate who owes whom, and measure that network.",
+        "experiment": "How a network's shape changes the damage, on generated systems.",
     },
     "Inputs and past runs": {
         "examples": "List the examples, or write one out as a template.",

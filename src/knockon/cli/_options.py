@@ -51,6 +51,18 @@ def count(flag: str, help: str, **extra: Any) -> Decorator:
     return click.option(flag, type=_whole, metavar="N", help=help, **extra)
 
 
+def _numbers(_: object, __: object, given: tuple[str, ...]) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for text in given for part in text.split(","))
+    except ValueError:
+        raise click.BadParameter("give numbers separated by commas, such as 0.1,0.5.") from None
+
+
+def sweep(*flags: str, help: str) -> Decorator:
+    """Several numbers, separated by commas or given by repeating the flag."""
+    return click.option(*flags, multiple=True, metavar="X,...", callback=_numbers, help=help)
+
+
 def switch(flag: str, help: str) -> Decorator:
     return click.option(flag, is_flag=True, help=help)
 

@@ -21,7 +21,12 @@ _READING = ("sheet", "column", "decimal", "date_order", "encoding")
 _BAR_AFTER_SECONDS = 0.7
 
 
-def run_study(study: Callable[..., "knockon.Result"], options: dict[str, Any]) -> None:
+def run_study(
+    study: Callable[..., "knockon.Result"],
+    options: dict[str, Any],
+    then: Callable[["knockon.Result"], None] | None = None,
+) -> None:
+    """`then` may write files from the result, before it is saved."""
     store, style = knockon.Store(options.pop("db")), options.pop("format")
     store.check()
     arguments = with_sources(options)
@@ -29,6 +34,8 @@ def run_study(study: Callable[..., "knockon.Result"], options: dict[str, Any]) -
         if "progress" in inspect.signature(study).parameters:
             arguments["progress"] = progress
         result = study(**arguments)
+    if then:
+        then(result)
     try:
         run_id = store.save(result)
     except StoreError as error:

@@ -35,6 +35,9 @@ class Table:
         frame = self.frame
         return all(c in frame.columns and frame[c].null_count() < len(frame) for c in columns)
 
+    def complete(self, column: str) -> bool:
+        return self.has(column) and not self.frame[column].has_nulls()
+
     def complain(self, column: str, where: pl.Expr | pl.Series, message: str) -> None:
         """Record a problem for each row `where`. The message may name columns in {braces}."""
         self.faults.setdefault(column, []).extend(self.describe(column, where, message))

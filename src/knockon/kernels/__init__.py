@@ -6,15 +6,18 @@ of threads, and every kernel may be called from several threads at once or after
 """
 
 from knockon.kernels._cascade import CascadeResult, cascade
+from knockon.kernels._debtrank import DebtRankResult, debtrank
 from knockon.kernels._max_entropy import max_entropy
 from knockon.kernels._min_density import SparseFit, min_density
 from knockon.kernels._ras import MatrixFit, ras
 
 __all__ = [
     "CascadeResult",
+    "DebtRankResult",
     "MatrixFit",
     "SparseFit",
     "cascade",
+    "debtrank",
     "max_entropy",
     "min_density",
     "ras",

@@ -71,6 +71,16 @@ def vector(name: str, value: ArrayLike, length: int | None, *, signed: bool = Fa
     return values
 
 
+def scenarios(name: str, value: ArrayLike, length: int, *, signed: bool = False) -> Floats:
+    """One value a bank, for one scenario or for each of several."""
+    values = array(name, value, signed=signed)
+    if values.ndim not in (1, 2) or values.shape[-1] != length or not values.size:
+        raise InputError(
+            f"{name} has shape {values.shape}; give ({length},) or (scenarios, {length})."
+        )
+    return values
+
+
 def positive(name: str, values: Floats) -> Floats:
     _refuse_cells(name, values, values <= 0, "above zero")
     return values

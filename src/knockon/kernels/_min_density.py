@@ -46,7 +46,16 @@ def min_density(
             lambda: fill(matrix, owed, claims, weights, bank_keys, seed, workers.stop)
         )
     if stuck:
-        nodes = np.unique(stuck)
-        own = (nodes < n) == (stuck[0] < n)
-        raise InfeasibleError.of(nodes[own] % n, nodes[~own] % n, stuck[0] < n)
+        raise _infeasible(stuck, np.append(owed, claims))
     return SparseFit(matrix, int(np.count_nonzero(matrix)))
+
+
+def _infeasible(stuck: list[int], totals: Floats) -> InfeasibleError:
+    """If some borrowers lack lenders, the other lenders lack borrowers. Name the fewer."""
+    n, nodes = len(totals) // 2, np.arange(len(totals))
+    reached, own_side = np.isin(nodes, stuck), (nodes < n) == (stuck[0] < n)
+    rest = ~reached & (totals > 0)
+    if 0 < (rest & ~own_side).sum() < (reached & own_side).sum():
+        reached, own_side = rest, ~own_side
+    starved, partners = nodes[reached & own_side], nodes[reached & ~own_side]
+    return InfeasibleError.of(starved % n, partners % n, bool(starved[0] < n))

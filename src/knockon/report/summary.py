@@ -116,3 +116,8 @@ def pooled(result: Result, metric: str) -> pl.DataFrame:
     if "trigger_bank" in frame.columns:
         frame = frame.filter(pl.col("trigger_bank").is_null()).drop("trigger_bank")
     return frame.drop("metric")
+
+
+def wide(frame: pl.DataFrame, *index: str) -> pl.DataFrame:
+    """Turn rows of `metric` and `value` into a column for each metric."""
+    return frame.pivot("metric", index=list(index), values="value", maintain_order=True)

@@ -157,9 +157,7 @@ def _load(
     if settings.rule == "tier1":
         columns["rwa"] = pl.col("rwa")
     draft.problems += table.problems(["total_assets"])
-    if table.has("total_assets") and (
-        "total_assets" in needed or not table.frame["total_assets"].has_nulls()
-    ):
+    if "total_assets" in needed or table.complete("total_assets"):
         columns["total_assets"] = pl.col("total_assets")
     else:
         draft.assumptions["Asset share"] = "counts banks alike, since total_assets is not complete"

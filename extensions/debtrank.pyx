@@ -1,0 +1,51 @@
+"""Linear DebtRank: push each rise in a bank's stress on to its creditors until none is left."""
+
+from knockon.kernels._compiled.support cimport add_multiple, is_set, vectorised
+
+import numpy as np
+
+
+cdef vectorised settle(
+    Py_ssize_t debtors, Py_ssize_t n, const double* impact, double* stress, double* pending,
+    long long most, const unsigned char* stop, bint* settled,
+) noexcept nogil:
+    """Banks that owe nothing pass nothing on. They come last, and are charged once at the end."""
+    cdef Py_ssize_t i
+    cdef double rise
+    for i in range(debtors):
+        pending[i], stress[i] = stress[i], 0
+    settled[0] = False
+    while most and not settled[0] and not is_set(stop):
+        most -= 1
+        settled[0] = True
+        for i in range(debtors):
+            # Rises are kept apart from the totals, in whose rounding they would never die away.
+            rise = min(pending[i], 1 - stress[i])
+            if rise > 1e-15 * stress[i]:
+                stress[i] += rise
+                pending[i] = 0
+                add_multiple(debtors, rise, impact + i * n, pending)
+                settled[0] = False
+    for i in range(debtors):
+        if stress[i] > 0:
+            add_multiple(n - debtors, stress[i], impact + i * n + debtors, stress + debtors)
+    for i in range(n):
+        stress[i] = min(stress[i], 1.0)
+
+
+def propagate(
+    const double[:, ::1] impact, double[:, ::1] stress, long long most,
+    const unsigned char[::1] stop,
+):
+    """Raise each row of stress to its least fixed point. Return whether all of them settled."""
+    cdef double[::1] pending = np.empty(impact.shape[0])
+    cdef Py_ssize_t row
+    cdef bint settled = True
+    with nogil:
+        for row in range(stress.shape[0]):
+            if settled:
+                settle(
+                    impact.shape[0], impact.shape[1], &impact[0, 0], &stress[row, 0], &pending[0],
+                    most, &stop[0], &settled,
+                )
+    return settled

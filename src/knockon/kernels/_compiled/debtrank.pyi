@@ -1,0 +1,3 @@
+from knockon.kernels._checks import Floats
+
+def propagate(impact: Floats, stress: Floats, most: int, stop: bytearray) -> bool: ...

@@ -1,0 +1,47 @@
+"""DebtRank (Bardoscia et al. 2015): the least fixed point of h = min(1, h0 + h @ (L / capital))."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from knockon._errors import ConvergenceError, InputError
+from knockon.kernels import _checks
+from knockon.kernels._checks import Floats
+from knockon.kernels._compiled.debtrank import propagate
+from knockon.kernels._threads import Workers, spans
+
+
+@dataclass(frozen=True)
+class DebtRankResult:
+    stress: Floats
+    """The share of its capital that each bank loses in the end, in the shape of the input."""
+
+
+def debtrank(
+    liabilities: ArrayLike, capital: ArrayLike, stress: ArrayLike, *, threads: int | None = None
+) -> DebtRankResult:
+    """Spread an initial `stress`, from 0 to 1, of shape (n,) or (scenarios, n)."""
+    matrix = _checks.network(liabilities)
+    n = len(matrix)
+    buffers = _checks.positive("capital", _checks.vector("capital", capital, n))
+    initial = _checks.scenarios("stress", stress, n)
+    if initial.max() > 1:
+        raise InputError(f"stress reaches {initial.max():g}; give shares of capital from 0 to 1.")
+    owes = matrix.any(1)
+    if not owes.any():
+        return DebtRankResult(initial.copy())
+    order = np.argsort(~owes, kind="stable")
+    impact = matrix[np.ix_(order[: owes.sum()], order)] / np.maximum(buffers[order], 1e-150)
+    final = np.ascontiguousarray(np.atleast_2d(initial)[:, order])
+    most = max(10_000, 10**9 // (len(impact) + 10) ** 2)
+    with Workers(threads, 100 * impact.size * len(final)) as workers:
+        pieces = spans(len(final), 10**6 // impact.size)
+        if not all(
+            workers.map(lambda s: propagate(impact, final[slice(*s)], most, workers.stop), pieces)
+        ):
+            raise ConvergenceError(
+                f"DebtRank is still rising after {most:,} rounds: losses circle a loop that passes "
+                "on almost exactly all of them. Check the capital of the most exposed banks."
+            )
+    return DebtRankResult(final[:, np.argsort(order)].reshape(initial.shape))

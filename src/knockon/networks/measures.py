@@ -1,0 +1,70 @@
+"""Measures of a bank-to-bank network, in which matrix[i, j] is what bank i owes bank j."""
+
+import numpy as np
+
+from knockon import kernels
+from knockon.kernels._checks import Floats
+from knockon.kernels._threads import spans
+
+
+def network_measures(matrix: Floats) -> dict[str, float]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    n, linked = len(matrix), matrix > 0
+    links = int(linked.sum())
+    measures = {
+        "banks": n,
+        "links": links,
+        "density": links / (n * (n - 1)) if n > 1 else np.nan,
+        "components": connected_components(csr_array(matrix), connection="strong")[0],
+    }
+    if links:
+        shares = matrix[linked] / matrix.sum()
+        even = kernels.max_entropy(
+            interbank_liabilities=matrix.sum(1), interbank_assets=matrix.sum(0)
+        )
+        reference = np.maximum(even.matrix[linked] / matrix.sum(), 1e-300)
+        measures["entropy"] = -(shares * np.log(shares)).sum() + 0.0
+        relative = (shares * np.log(shares / reference)).sum()
+        measures["relative_entropy"] = relative if relative > 1e-9 else 0.0
+    return {name: float(value) for name, value in measures.items()}
+
+
+def bank_measures(matrix: Floats, claims: Floats, owed: Floats) -> dict[str, Floats]:
+    """Strengths come from the reported totals. 'In' is the side of a bank's claims."""
+    in_strength, out_strength = _shares(claims, claims.sum()), _shares(owed, owed.sum())
+    return {
+        "in_strength": in_strength,
+        "out_strength": out_strength,
+        "interconnectedness": in_strength + out_strength,
+        "in_degree": np.count_nonzero(matrix, axis=0),
+        "out_degree": np.count_nonzero(matrix, axis=1),
+        "in_herfindahl": _herfindahl(matrix.T),
+        "out_herfindahl": _herfindahl(matrix),
+    }
+
+
+def _shares(parts: Floats, wholes: Floats | float) -> Floats:
+    return parts / np.where(wholes > 0, wholes, np.nan)
+
+
+def _herfindahl(rows: Floats) -> Floats:
+    """0 for an even spread over all other banks, and 1 for a single partner."""
+    partners = len(rows) - 1
+    index = _shares(np.einsum("ij,ij->i", rows, rows), rows.sum(1) ** 2)
+    return np.clip(_shares(partners * index - 1, partners - 1), 0, 1)
+
+
+def debtranks(matrix: Floats, capital: Floats, weights: Floats, threads: int | None) -> Floats:
+    """The weighted stress that each bank's default adds to all the others."""
+    # A bank without capital is wiped out by any loss.
+    capital = np.where(capital > 0, capital, 1e-30 * (matrix.max() or 1))
+    ranks = np.zeros(len(matrix))
+    debtors = np.flatnonzero(matrix.any(1))
+    for span in spans(len(debtors), 1024):
+        banks = debtors[slice(*span)]
+        initial = (banks[:, None] == np.arange(len(matrix))).astype(float)
+        added = kernels.debtrank(matrix, capital, initial, threads=threads).stress - initial
+        ranks[banks] = (added * _shares(weights, weights.sum())).sum(1)
+    return ranks

@@ -1,0 +1,142 @@
+"""Who owes whom, what does that network look like, and which banks matter most in it?"""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from knockon._errors import InputError
+from knockon._result import Result
+from knockon.inputs.schemas import BANKS
+from knockon.inputs.source import TableLike
+from knockon.inputs.table import Table
+from knockon.kernels._checks import Floats
+from knockon.networks import measures
+from knockon.networks.market import OUTSIDE
+from knockon.studies._draft import Dates, Draft
+from knockon.studies._links import LinkTables
+from knockon.studies._panel import (
+    NetworkSettings,
+    System,
+    describe_outside,
+    load_systems,
+    network_fields,
+    outside_shares,
+)
+from knockon.studies._runner import Progress, Runner
+from knockon.studies._sheets import TOTALS, find_capital, name_banks, with_dates
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(NetworkSettings):
+    book_equity: bool
+
+
+def network(
+    banks: TableLike | None = None,
+    *,
+    exposures: TableLike | None = None,
+    network: str | Iterable[str] | None = None,
+    density: float | None = None,
+    forbid: TableLike | None = None,
+    prior: TableLike | None = None,
+    balance: str = "outside",
+    netting: bool = False,
+    liabilities_from_assets: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    book_equity: bool = False,
+    date: Dates = None,
+    seed: int = 0,
+    label: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Estimate or read one network for each date and method, and measure it.
+
+    The arguments are the flags of `knockon network`. `Network.from_result` converts the answer.
+    """
+    given = dict(locals())
+    draft = Draft("network", seed=seed, label=label)
+    links = LinkTables(draft, given)
+    settings = Settings(**network_fields(draft, given), book_equity=bool(book_equity))
+    table = draft.need(draft.read(_banks_of(draft, links) if banks is None else banks, BANKS))
+    links.keep_dates(draft, table, settings.date)
+    needed, columns = _debtrank_columns(draft, table, settings.book_equity)
+    systems = load_systems(draft, table, links, settings, needed, columns)
+
+    def build(task: tuple[System, str], _: int) -> Floats:
+        return task[0].network(settings, task[1], draft.seed)
+
+    shares = []
+    tasks = list(itertools.product(systems, settings.methods))
+    for (system, method), whole in Runner(threads, progress).map(build, tasks):
+        shares.append(outside_shares(whole))
+        _record(draft, system, method, whole, threads)
+    describe_outside(draft, shares)
+    return draft.finish(settings)
+
+
+def _banks_of(draft: Draft, links: LinkTables) -> pl.DataFrame:
+    draft.refuse()
+    if links.exposures is None:
+        raise InputError("Give a table of BANKS, or --exposures, or both.")
+    frame = with_dates(links.exposures.frame)
+    return (
+        pl.concat(frame.select("date", bank=end) for end in ("lender", "borrower"))
+        .unique()
+        .sort(pl.all())
+    )
+
+
+def _debtrank_columns(
+    draft: Draft, table: Table, book_equity: bool
+) -> tuple[list[str], dict[str, pl.Expr]]:
+    if not (
+        book_equity
+        or table.has("capital")
+        or table.has("book_equity")
+        or table.has("total_assets", "total_liabilities")
+    ):
+        draft.assumptions["DebtRank"] = "left out, since the table gives no capital"
+        return [], {}
+    capital, needed = find_capital(draft, table, book_equity)
+    draft.problems += table.problems(["total_assets"])
+    sized = table.complete("total_assets") or "total_assets" in needed
+    weights = "total assets" if sized else "capital"
+    draft.assumptions["DebtRank"] = f"the stress that a default adds, weighted by {weights}"
+    if needed and len(broke := table.frame.filter(capital <= 0)):
+        draft.warnings.append(
+            f"Without capital, and so wiped out by any loss: {name_banks(broke)}."
+        )
+    return needed, {
+        "capital": capital,
+        "weight": pl.col("total_assets") if sized else capital.clip(0),
+    }
+
+
+def _record(draft: Draft, system: System, method: str, whole: Floats, threads: int | None) -> None:
+    labels = {"date": system.date, "variant": method}
+    matrix, columns = whole[:-1, :-1].copy(), system.columns
+    overall = measures.network_measures(matrix)
+    overall["outside_lending"], overall["outside_borrowing"] = outside_shares(whole)
+    draft.add(
+        "network_measures", {"metric": list(overall), "value": list(overall.values())}, **labels
+    )
+
+    reported = (
+        np.where(np.isnan(columns[name]), whole.sum(axis)[:-1], columns[name])
+        for axis, name in enumerate(TOTALS)
+    )
+    each = measures.bank_measures(matrix, *reported)
+    if "capital" in columns:
+        each["debtrank"] = measures.debtranks(
+            matrix, columns["capital"], columns["weight"], threads
+        )
+    draft.add_metrics("bank_results", {"bank": system.banks}, each, **labels)
+
+    nodes = pl.Series([*system.banks, OUTSIDE])
+    lenders, borrowers = np.nonzero(whole.T)
+    ends = {"lender": nodes[lenders], "borrower": nodes[borrowers]}
+    draft.add("links", {**ends, "amount": whole[borrowers, lenders]}, **labels)

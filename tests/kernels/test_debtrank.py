@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from knockon import ConvergenceError, InputError, kernels
+from tests.support import reference
+
+
+@reference("debtrank")
+def test_matches_the_peers(case):
+    stress = kernels.debtrank(case["liabilities"], case["capital"], case["initial_stress"]).stress
+    np.testing.assert_allclose(stress, case["expected_linear"]["stress"], atol=1e-11)
+
+
+def test_matches_plain_iteration_for_many_scenarios():
+    rng = np.random.default_rng(0)
+    liabilities = rng.random((20, 20)) * (1 - np.eye(20)) * (rng.random((20, 1)) < 0.7)
+    capital, initial = rng.uniform(3, 20, 20), np.eye(20)
+    stress = initial
+    for _ in range(3000):
+        stress = np.minimum(1, initial + stress @ (liabilities / capital))
+    np.testing.assert_allclose(
+        kernels.debtrank(liabilities, capital, initial).stress, stress, atol=1e-12
+    )
+
+
+def test_a_nearly_closed_loop_is_summed_or_refused():
+    loop = [[0, 1], [0.9999, 0]]
+    assert kernels.debtrank(loop, 1, [1e-5, 0]).stress == pytest.approx([0.1, 0.1], rel=1e-8)
+    with pytest.raises(ConvergenceError):
+        kernels.debtrank([[0, 1], [1, 0]], 1, [1e-12, 0])
+    with pytest.raises(InputError, match="above zero"):
+        kernels.debtrank(loop, [1, 0], [1, 0])
