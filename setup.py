@@ -13,6 +13,8 @@ SANITISER = ["-fsanitize=address"] if CHECKED else []
 
 # Without contraction, every processor rounds alike.
 GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# GCC would unroll a loop over eight lanes before it could vectorise it.
+GCC_FLAGS += ["-fno-wrapv", "--param=max-completely-peel-times=4"]
 FLAGS = ["/O2", "/fp:precise"] if sys.platform == "win32" else GCC_FLAGS + SANITISER
 
 extensions = [

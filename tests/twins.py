@@ -1,6 +1,9 @@
 """Plain versions of the kernels, written straight from the definitions."""
 
+from fractions import Fraction
+
 import numpy as np
+from scipy.special import ndtr
 
 
 def ras(prior, row_totals, column_totals):
@@ -29,7 +32,6 @@ def cascade(liabilities, fails, lgd, trigger):
 
 def dominates(a, b, degree):
     """Whether the counts a dominate the counts b, in exact fractions."""
-    from fractions import Fraction
 
     def risk(counts, k):
         weights = [(x > k) if degree == 1 else max(x - k, 0) for x in range(len(counts))]
@@ -39,3 +41,26 @@ def dominates(a, b, degree):
 
     gaps = [risk(a, k) - risk(b, k) for k in range(max(len(a), len(b)))]
     return max(gaps) <= 0 and min(gaps) < 0
+
+
+def clear(liabilities, assets, debt=0.0, seniority="senior", alpha=1.0, beta=1.0):
+    """Iterate down from full payment. Return the payments and the equity."""
+    owed = liabilities.sum(1)
+    shares = liabilities / np.where(owed > 0, owed, 1)[:, None]
+    payments = owed
+    for _ in range(1_000_000):
+        receipts = payments @ shares
+        equity = assets + receipts - debt - owed
+        means = np.minimum(assets, alpha * assets) + beta * receipts
+        pro_rata = means * owed / np.maximum(owed + debt, 1e-300)
+        offer = means - debt if seniority == "senior" else pro_rata
+        before, payments = payments, np.where(equity < -1e-11, np.clip(offer, 0, owed), owed)
+        if np.abs(before - payments).max() < 1e-14:
+            return payments, equity
+    raise AssertionError("the twin did not converge")
+
+
+def call_price(assets, debt, volatility, maturity=1.0):
+    deviation = volatility * np.sqrt(maturity)
+    k = np.log(assets / debt) / deviation + deviation / 2
+    return assets * ndtr(k) - debt * ndtr(k - deviation)

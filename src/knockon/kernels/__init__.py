@@ -7,11 +7,14 @@ of threads, and every kernel may be called from several threads at once or after
 
 from knockon.kernels._cascade import CascadeResult, cascade
 from knockon.kernels._debtrank import DebtRankResult, debtrank
+from knockon.kernels._clear import ClearingResult, clear
+from knockon.kernels._merton import MertonFit, fit_merton
+from knockon.kernels._simulate import SimulationResult, simulate
 from knockon.kernels._max_entropy import max_entropy
 from knockon.kernels._min_density import SparseFit, min_density
 from knockon.kernels._ras import MatrixFit, ras
 
-__all__ = [
+__all__ = ["SimulationResult", "simulate", "MertonFit", "fit_merton", "ClearingResult", "clear", 
     "CascadeResult",
     "DebtRankResult",
     "MatrixFit",

@@ -12,7 +12,7 @@ import numpy as np
 from knockon import kernels
 from knockon._errors import InputError
 from knockon.kernels._checks import Floats, Keys
-from knockon.kernels._compiled.link_scores import shake
+from knockon.kernels._compiled.keyed import shake
 
 DENSITY_TOLERANCE = 0.02
 

@@ -1,8 +1,17 @@
-"""Keyed scores for every possible link, from which a sampled network takes the highest."""
+"""Keyed random numbers for the Python layer. The generator itself is in keyed.pxd."""
 
 from libc.stdint cimport uint64_t
 
-from knockon.kernels._compiled.keyed cimport draw_uniform, subkey
+import numpy as np
+
+
+def uniforms(uint64_t key, Py_ssize_t count):
+    result = np.empty(count)
+    cdef double[::1] values = result
+    cdef Py_ssize_t i
+    for i in range(count):
+        values[i] = draw_uniform(key, i)
+    return result
 
 
 def shake(double[:, ::1] odds, const uint64_t[::1] keys, uint64_t seed):

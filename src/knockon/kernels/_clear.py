@@ -1,0 +1,60 @@
+"""Clearing (Eisenberg and Noe 2001; Rogers and Veraart 2013).
+
+With d = L.sum(1), shares P = L / d[:, None] and net external assets e, the payments are the
+greatest solution of p = clip(e + p @ P, 0, d). With `equal` seniority external debt shares the
+losses pro rata. A defaulter has only `alpha` of its external assets and `beta` of its receipts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from knockon.kernels import _checks
+from knockon.kernels._checks import Floats
+from knockon.kernels._compiled.clearing import clear_rows
+from knockon.kernels._threads import Workers, spans
+
+SENIORITIES = ("senior", "equal")
+
+
+@dataclass(frozen=True)
+class ClearingResult:
+    """Each field has the shape of `external_assets`."""
+
+    payments: Floats
+    """What each bank pays to other banks in all."""
+    equity: Floats
+    """External assets plus receipts, less all debt at face value."""
+    status: NDArray[np.int8]
+    """0 solvent; 1 a fundamental default, even if all others paid in full; 2 a contagious one."""
+
+
+def clear(
+    liabilities: ArrayLike,
+    external_assets: ArrayLike,
+    external_liabilities: ArrayLike = 0.0,
+    *,
+    seniority: str = "senior",
+    alpha: float = 1.0,
+    beta: float = 1.0,
+    threads: int | None = None,
+) -> ClearingResult:
+    """Clear one scenario, or one for each row of `external_assets`, which may be negative."""
+    matrix = _checks.network(liabilities)
+    n = len(matrix)
+    assets = _checks.scenarios("external_assets", external_assets, n, signed=True)
+    debt = _checks.vector("external_liabilities", external_liabilities, n)
+    equal = _checks.choice("seniority", seniority, SENIORITIES) == "equal"
+    alpha, beta = _checks.number("alpha", alpha, 0, 1), _checks.number("beta", beta, 0, 1)
+    rows = assets.reshape(-1, n)
+    payments, equity, status = np.empty(rows.shape), np.empty(rows.shape), np.empty(rows.shape, np.int8)
+    with Workers(threads, 4 * n * rows.size) as workers:
+
+        def run(span: tuple[int, int]) -> None:
+            part = slice(*span)
+            outputs = payments[part], equity[part], status[part]
+            clear_rows(matrix, rows[part], debt, equal, alpha, beta, *outputs, workers.stop)
+
+        workers.each(run, spans(len(rows), max(16, 100_000 // n)))
+    return ClearingResult(*(x.reshape(assets.shape) for x in (payments, equity, status)))
