@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from scipy.signal import lfilter
+from scipy.special import ndtr
 
 EXAMPLES = Path(__file__).parent.parent / "src/knockon/examples"
 TREES = "Alder Aspen Beech Birch Cedar Elm Fir Hazel Larch Maple Oak Pine Rowan Spruce Willow Yew"
@@ -41,10 +43,43 @@ def balance_sheets(rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame
     return pl.concat(banks), pl.concat(exposures)
 
 
+def market_values(rng: np.random.Generator, banks: pl.DataFrame) -> pl.DataFrame:
+    """Equity priced as a call on assets that wander around their book path."""
+    days = pl.date_range(pl.date(2020, 3, 31), QUARTERS[-1], eager=True)
+    days = days.filter(days.dt.weekday() <= 5)
+    n = len(BANKS)
+    volatility = rng.uniform(0.014, 0.022, n)
+    shocks = 0.75 * rng.normal(size=(len(days), 1)) + 0.66 * rng.normal(size=(len(days), n))
+    wander = lfilter([1], [1, -0.985], shocks, axis=0) * volatility / 261**0.5
+    frames = []
+    for bank, gap, sigma in zip(BANKS, wander.T, volatility, strict=True):
+        own = banks.filter(bank=bank)
+        assets, debt = (
+            np.interp(days.to_physical(), own["date"].to_physical(), own[name])
+            for name in ("total_assets", "total_liabilities")
+        )
+        k = (np.log(assets / debt) + gap) / sigma + sigma / 2
+        equity = assets * np.exp(gap) * ndtr(k) - debt * ndtr(k - sigma)
+        frames.append(pl.DataFrame({"date": days, "bank": bank, "market_cap": equity}))
+    return pl.concat(frames).sort("date", "bank")
+
+
+def shocks(rng: np.random.Generator) -> pl.DataFrame:
+    losses = 0.015 + 0.012 * rng.normal(size=(20, 1)) + 0.008 * rng.normal(size=(20, len(BANKS)))
+    names = np.repeat([f"S{k:02}" for k in range(1, 21)], len(BANKS))
+    return pl.DataFrame({"scenario": names, "bank": BANKS * 20, "shock": losses.ravel()})
+
+
 def main() -> None:
     banks, exposures = balance_sheets(np.random.default_rng(2021))
     banks.write_csv(EXAMPLES / "synthetic/banks.csv", float_precision=1)
     exposures.write_csv(EXAMPLES / "synthetic/exposures.csv", float_precision=1)
+    rng = np.random.default_rng(2022)
+    market_values(rng, banks).write_csv(EXAMPLES / "synthetic/market.csv", float_precision=1)
+    shocks(rng).write_csv(EXAMPLES / "synthetic/shocks.csv", float_precision=4)
+    months = pl.date_range(pl.date(2020, 3, 1), QUARTERS[-1], "1mo", eager=True)
+    rates = pl.DataFrame({"date": months, "rate": np.linspace(0.005, 0.015, len(months))})
+    rates.write_csv(EXAMPLES / "synthetic/rates.csv", float_precision=4)
 
 
 if __name__ == "__main__":

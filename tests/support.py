@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests import twins
+
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
 # Real data sets whose licences keep them out of the repository.
@@ -63,3 +65,19 @@ def assert_same_tables(a, b):
 
 def links(*rows):
     return pl.DataFrame(rows, ["lender", "borrower", "amount"][: len(rows[0])], orient="row")
+
+
+def simulated_market(rng, n=4, days=262, correlation=0.5, volatility=0.04):
+    """Banks B0, B1, ... that owe 90, and their market values on weekdays up to 2020-12-31."""
+    dates = np.busday_offset("2020-12-31", np.arange(1 - days, 1))
+    shocks = correlation**0.5 * rng.normal(size=(days, 1)) + (1 - correlation) ** 0.5 * rng.normal(
+        size=(days, n)
+    )
+    equity = twins.call_price(
+        100 * np.exp(volatility * shocks.cumsum(0) / 261**0.5), 90, volatility
+    )
+    names = [f"B{i}" for i in range(n)]
+    market = pl.DataFrame(
+        {"date": dates.repeat(n), "bank": names * days, "market_cap": equity.ravel()}
+    )
+    return pl.DataFrame({"bank": names, "total_liabilities": 90.0}), market

@@ -20,13 +20,17 @@ __all__ = [
     "Store",
     "StoreBusyError",
     "StoreError",
+    "calibrate",
     "cascade",
+    "clear",
     "compare",
     "example",
     "experiment",
     "kernels",
     "network",
     "rerun",
+    "simulate",
+    "stress",
     "write_network",
 ]
 
@@ -44,12 +48,16 @@ _HOMES = {
     "Store": "store.store",
     "StoreBusyError": "_errors",
     "StoreError": "_errors",
+    "calibrate": "studies.calibrate",
     "cascade": "studies.cascade",
+    "clear": "studies.clear",
     "compare": "studies.compare",
     "example": "examples",
     "experiment": "studies.experiment",
     "network": "studies.network",
     "rerun": "studies.rerun",
+    "simulate": "studies.simulate",
+    "stress": "studies.stress",
     "write_network": "report.network_files",
 }
 
@@ -70,11 +78,15 @@ if TYPE_CHECKING:
     from knockon.networks.network import Network
     from knockon.report.network_files import write_network
     from knockon.store.store import Store
+    from knockon.studies.calibrate import calibrate
     from knockon.studies.cascade import cascade
+    from knockon.studies.clear import clear
     from knockon.studies.compare import compare
     from knockon.studies.experiment import experiment
     from knockon.studies.network import network
     from knockon.studies.rerun import rerun
+    from knockon.studies.simulate import simulate
+    from knockon.studies.stress import stress
 else:
 
     def __getattr__(name: str) -> object:

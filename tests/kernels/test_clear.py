@@ -11,7 +11,9 @@ ELSINGER = np.array([[0, 1, 1], [0.5, 0, 1], [1, 1, 0]])
 
 def random_system(rng):
     n = rng.integers(2, 40)
-    liabilities = rng.lognormal(0, 1, (n, n)) * (rng.random((n, n)) < rng.uniform(0.1, 1)) * (1 - np.eye(n))
+    liabilities = (
+        rng.lognormal(0, 1, (n, n)) * (rng.random((n, n)) < rng.uniform(0.1, 1)) * (1 - np.eye(n))
+    )
     scale = rng.choice([0.02, 0.3, 2])
     return liabilities, liabilities.sum(1) * scale * rng.normal(0.5, 1, n), scale * rng.random(n)
 
@@ -31,7 +33,10 @@ def test_elsingers_example(external, payments, status, netted, unit):
     result = kernels.clear(ELSINGER * unit, external)
     assert result.payments / unit == pytest.approx(payments, abs=1e-11)
     assert result.status.tolist() == status
-    assert kernels.clear(np.maximum(ELSINGER - ELSINGER.T, 0) * unit, external).status.tolist() == netted
+    assert (
+        kernels.clear(np.maximum(ELSINGER - ELSINGER.T, 0) * unit, external).status.tolist()
+        == netted
+    )
 
 
 @reference("clearing")
@@ -39,7 +44,9 @@ def test_matches_the_peers(case):
     system = case["liabilities"], case["external_assets"], case["external_liabilities"]
     for seniority, name in (("equal", "expected"), ("senior", "expected_external_senior")):
         if expected := case.get(name):
-            result = kernels.clear(*system, seniority=seniority, alpha=case["alpha"], beta=case["beta"])
+            result = kernels.clear(
+                *system, seniority=seniority, alpha=case["alpha"], beta=case["beta"]
+            )
             np.testing.assert_allclose(result.payments, expected["interbank_payments"], atol=1e-8)
             np.testing.assert_allclose(result.equity, expected["equity"], atol=1e-8)
             assert (result.status > 0).tolist() == expected["default"]
@@ -51,7 +58,9 @@ def test_matches_a_linear_programme():
         liabilities, assets, _ = random_system(np.random.default_rng(seed))
         owed, assets = liabilities.sum(1), np.abs(assets)
         shares = liabilities / np.where(owed > 0, owed, 1)[:, None]
-        best = linprog(-np.ones(len(owed)), np.eye(len(owed)) - shares.T, assets, bounds=[(0, d) for d in owed])
+        best = linprog(
+            -np.ones(len(owed)), np.eye(len(owed)) - shares.T, assets, bounds=[(0, d) for d in owed]
+        )
         np.testing.assert_allclose(kernels.clear(liabilities, assets).payments, best.x, atol=1e-8)
 
 
@@ -65,7 +74,9 @@ def test_matches_the_twin_in_any_unit(seniority, costs):
         payments, equity = twins.clear(*system, **options)
         np.testing.assert_allclose(result.payments, payments, atol=1e-9)
         np.testing.assert_allclose(result.equity, equity, atol=1e-9)
-        assert np.array_equal(kernels.clear(*(x * 1e9 for x in system), **options).status, result.status)
+        assert np.array_equal(
+            kernels.clear(*(x * 1e9 for x in system), **options).status, result.status
+        )
 
 
 @pytest.mark.parametrize("leak", [1e-3, 1e-6, 1e-9])
@@ -82,5 +93,7 @@ def test_many_scenarios_are_single_ones_on_any_threads():
     liabilities, assets, debt = random_system(rng)
     scenarios = assets * rng.normal(1, 1, (30_000, len(assets)))
     many = kernels.clear(liabilities, scenarios, debt, threads=3)
-    assert np.array_equal(many.payments, kernels.clear(liabilities, scenarios, debt, threads=1).payments)
+    assert np.array_equal(
+        many.payments, kernels.clear(liabilities, scenarios, debt, threads=1).payments
+    )
     assert np.array_equal(many.equity[-1], kernels.clear(liabilities, scenarios[-1], debt).equity)

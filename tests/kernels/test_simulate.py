@@ -39,9 +39,24 @@ def one_factor_tail(distance, correlation, least):
 
 def test_single_probabilities_and_shortfall_match_closed_forms():
     assets, debt = np.array([100, 100, 50, 9]), np.array([95, 70, 55, 3])
-    drift, volatility, years, draws = np.array([0.02, -0.03, 0.1, 0]), np.array([0.04, 0.1, 0.3, 0.2]), 2, 10**7
-    result = kernels.simulate(None, assets=assets, debt=debt, drift=drift, covariance=np.diag(volatility**2), horizon=years, scenarios=draws)
-    distance = (np.log(assets / debt) + (drift - volatility**2 / 2) * years) / (volatility * years**0.5)
+    drift, volatility, years, draws = (
+        np.array([0.02, -0.03, 0.1, 0]),
+        np.array([0.04, 0.1, 0.3, 0.2]),
+        2,
+        10**7,
+    )
+    result = kernels.simulate(
+        None,
+        assets=assets,
+        debt=debt,
+        drift=drift,
+        covariance=np.diag(volatility**2),
+        horizon=years,
+        scenarios=draws,
+    )
+    distance = (np.log(assets / debt) + (drift - volatility**2 / 2) * years) / (
+        volatility * years**0.5
+    )
     assert_frequencies(result.fundamental / draws, ndtr(-distance), draws)
     forward = assets * np.exp(drift * years)
     put = twins.call_price(forward, debt, volatility, years) - forward + debt
@@ -51,7 +66,9 @@ def test_single_probabilities_and_shortfall_match_closed_forms():
 @pytest.mark.parametrize("correlation", [-0.5, 0, 0.6, 1])
 def test_paired_defaults_match_the_bivariate_normal(correlation):
     counts = kernels.simulate(None, **market([1, 1.5], correlation), scenarios=4 * 10**6).counts
-    both = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]], allow_singular=True).cdf([-1, -1.5])
+    both = stats.multivariate_normal(
+        cov=[[1, correlation], [correlation, 1]], allow_singular=True
+    ).cdf([-1, -1.5])
     assert_frequencies(counts[2] / counts.sum(), both, counts.sum())
 
 
@@ -62,7 +79,11 @@ def test_contagion_matches_the_twin_on_the_same_shocks():
     draws = 5000
     assets = 100 * np.exp(0.05 * Engine(model(None, parameters)).draw(0, draws).astype(float))
     whole = np.block([[liabilities, outside[:, None]], [np.zeros(7)]])
-    net = np.column_stack([assets - parameters["debt"], np.zeros(draws)]) - whole.sum(0) * (np.arange(7) < 6) + whole.sum(1)
+    net = (
+        np.column_stack([assets - parameters["debt"], np.zeros(draws)])
+        - whole.sum(0) * (np.arange(7) < 6)
+        + whole.sum(1)
+    )
     payments, equity = map(np.array, zip(*(twins.clear(whole, row) for row in net), strict=True))
     failed, own = equity[:, :6] < 0, assets < parameters["debt"]
     ours = kernels.simulate(liabilities, **parameters, outside_liabilities=outside, scenarios=draws)
@@ -83,13 +104,17 @@ def test_threads_chunks_and_unit_change_nothing():
     base = run(threads=1)
     np.testing.assert_equal(dataclasses.asdict(run(threads=3)), dataclasses.asdict(base))
     assert np.array_equal(run(1e9).counts, base.counts)
-    assert np.array_equal(run(scenarios=1001).counts + run(scenarios=699_000, first_scenario=1001).counts, base.counts)
+    assert np.array_equal(
+        run(scenarios=1001).counts + run(scenarios=699_000, first_scenario=1001).counts, base.counts
+    )
 
 
 def test_shocks_are_normal_and_independent():
     shocks = Engine(model(None, market([1] * 8))).draw(7, 2_000_000).astype(float)
     levels = np.linspace(-5, 5, 41)
-    assert_frequencies(np.searchsorted(np.sort(shocks, axis=None), levels) / shocks.size, ndtr(levels), shocks.size)
+    assert_frequencies(
+        np.searchsorted(np.sort(shocks, axis=None), levels) / shocks.size, ndtr(levels), shocks.size
+    )
     assert abs(shocks.var() - 1) < 5 * (2 / shocks.size) ** 0.5
     # Scenarios eight apart come from one Box-Muller pair.
     columns = np.column_stack([shocks[:-8], shocks[1:-7, :2], shocks[8:, :2]])
@@ -115,7 +140,9 @@ def test_contradictory_correlations_are_refused():
 def test_rare_events_match_one_factor_quadrature(distance, correlation, least):
     found = at_least(least, lambda _: model(None, market(distance, correlation)), 1, None)
     assert found.std_error < 0.05 * found.probability
-    assert abs(found.probability - one_factor_tail(distance, correlation, least)) < 4 * found.std_error
+    assert (
+        abs(found.probability - one_factor_tail(distance, correlation, least)) < 4 * found.std_error
+    )
 
 
 def test_rare_events_count_contagion():
@@ -123,4 +150,7 @@ def test_rare_events_count_contagion():
     plain = kernels.simulate(liabilities, **parameters, scenarios=10**8)
     assert plain.counts[5:].sum() > 1.5 * plain.fundamental_counts[5:].sum()
     found = at_least(5, lambda _: model(liabilities, parameters), 1, None)
-    assert abs(found.probability - plain.counts[5:].sum() / 1e8) < 4 * found.std_error + 4 * plain.counts[5:].sum() ** 0.5 / 1e8
+    assert (
+        abs(found.probability - plain.counts[5:].sum() / 1e8)
+        < 4 * found.std_error + 4 * plain.counts[5:].sum() ** 0.5 / 1e8
+    )

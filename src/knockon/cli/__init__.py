@@ -14,6 +14,10 @@ COMMANDS = {
         "cascade": "If one bank fails, how many follow, and which?",
         "network": "Estimate who owes whom, and measure that network.",
         "experiment": "How a network's shape changes the damage, on generated systems.",
+        "clear": "Shock the banks, and find who can pay what.",
+        "calibrate": "Distance to default from share prices.",
+        "simulate": "The chance of joint defaults, and the part due to contagion.",
+        "stress": "Which bank's default would mean the most?",
     },
     "Inputs and past runs": {
         "examples": "List the examples, or write one out as a template.",

@@ -125,3 +125,55 @@ def network(exclusions: str = "incomplete") -> Decorator:
             "--exclude", exclusions, "Move such banks to the outside counterparty.", multiple=True
         ),
     )
+
+
+trigger = click.option(
+    "--trigger",
+    multiple=True,
+    metavar="BANK",
+    help="A bank to fail first, or A+B to fail together. Repeatable. [default: each in turn]",
+)
+costs = together(
+    number(
+        "--alpha", "The share of its external assets that a defaulter can pay with. [default: 1]"
+    ),
+    number("--beta", "The share of its receipts that a defaulter can pay with. [default: 1]"),
+)
+horizon = number("--horizon", "Years ahead. [default: 1]")
+analysis_date = click.option(
+    "--date",
+    multiple=True,
+    metavar="DATE",
+    help="A day, the end of a period, or the reporting dates in FROM..TO. Repeatable. "
+    "[default: every reporting date]",
+)
+drift = choice("--drift", "estimated risk-free zero", "The drift of assets. [default: estimated]")
+fitting = together(
+    table_option("--rates", "Risk-free rates: date and rate."),
+    number("--rate", "One risk-free rate for all dates. [default: 0]"),
+    choice("--method", "mle iterative joint two-equation", "The estimator. [default: mle]"),
+    number("--window", "Years of market values to fit on. [default: 1]"),
+)
+
+
+def _number_or_table(text: str) -> float | TablePath:
+    try:
+        return float(text)
+    except ValueError:
+        return TablePath(text)
+
+
+dynamics = together(
+    click.argument("banks", type=TablePath, required=False),
+    table_option("--market", "Market values to calibrate on: date, bank and market_cap."),
+    click.option("--calibration", metavar="RUN", help="A stored run of `calibrate`."),
+    table_option("--parameters", "Each bank's drift and volatility, unless they are in BANKS."),
+    click.option(
+        "--correlation",
+        type=_number_or_table,
+        metavar="X|FILE",
+        help="One for every pair, or a table or matrix of them.",
+    ),
+    fitting,
+    drift,
+)

@@ -30,6 +30,8 @@ def run_study(
     store, style = knockon.Store(options.pop("db")), options.pop("format")
     store.check()
     arguments = with_sources(options)
+    if "calibration" in arguments:
+        arguments["calibration"] = store.load(arguments["calibration"])
     with _progress_bar() as progress:
         if "progress" in inspect.signature(study).parameters:
             arguments["progress"] = progress

@@ -26,12 +26,7 @@ from knockon.cli._running import run_study
     "variant each time it is given. [default: per-lender if the table has lgd_alpha and lgd_beta, "
     "else beta:0.28,0.35]",
 )
-@click.option(
-    "--trigger",
-    multiple=True,
-    metavar="BANK",
-    help="A bank to fail first, or A+B to fail together. Repeatable. [default: each in turn]",
-)
+@flags.trigger
 @flags.count("--draws", "Draws for each trigger, shared among the networks. [default: 100000]")
 @flags.network("incomplete in-breach")
 @flags.networks

@@ -16,7 +16,8 @@ DESCRIPTIONS = {
         "Sector' (CC BY), less the two years with misprints."
     ),
     "synthetic": (
-        "Synthetic: 16 made-up banks over 14 quarters with their bilateral exposures. The tier-1 "
+        "Synthetic: 16 made-up banks over 14 quarters with bilateral exposures, market values, "
+        "rates and shocks. The tier-1 "
         "ratio climbs from about 8.5% to 12%."
     ),
 }

@@ -109,7 +109,51 @@ LOSSES = Schema(
     required=("lgd",),
 )
 
-SCHEMAS = (BANKS, EXPOSURES, PRIOR, FORBID, LOSSES)
+MARKET_CAP = Column(
+    "market_cap",
+    "amount",
+    "market value, market capitalisation, market capitalization, mcap, market equity",
+)
+VOLATILITY = Column("volatility", "ratio", "asset volatility, sigma, vol")
+RATE = Column("rate", "ratio", "interest rate, risk free rate, risk free, yield")
+MARKET = Schema(
+    "market", (DATE, BANK, MARKET_CAP), ("date", "bank"), ("date", "bank", "market_cap")
+)
+RATES = Schema("rates", (DATE, RATE), ("date",), ("date", "rate"))
+PARAMETERS = Schema(
+    "parameters",
+    (
+        DATE,
+        BANK,
+        NAME,
+        Column("asset_value", "amount"),
+        Column("debt", "amount"),
+        Column("drift", "ratio", "mu, asset drift"),
+        VOLATILITY,
+        RATE,
+    ),
+    key=("date", "bank"),
+    required=("bank",),
+)
+CORRELATION = Schema(
+    "correlation",
+    (
+        DATE,
+        Column("bank_a", "text", "bank 1"),
+        Column("bank_b", "text", "bank 2"),
+        Column("correlation", "ratio", "rho"),
+    ),
+    key=("date", "bank_a", "bank_b"),
+    required=("bank_a", "bank_b", "correlation"),
+)
+SHOCKS = Schema(
+    "shocks",
+    (DATE, Column("scenario", "text"), BANK, Column("shock", "ratio", "loss")),
+    key=("date", "scenario", "bank"),
+    required=("bank", "shock"),
+)
+
+SCHEMAS = (BANKS, EXPOSURES, PRIOR, FORBID, LOSSES, MARKET, RATES, PARAMETERS, CORRELATION, SHOCKS)
 KNOWN_HEADERS = frozenset(
     header for schema in SCHEMAS for column in schema.columns for header in column.headers
 )

@@ -6,22 +6,28 @@ of threads, and every kernel may be called from several threads at once or after
 """
 
 from knockon.kernels._cascade import CascadeResult, cascade
-from knockon.kernels._debtrank import DebtRankResult, debtrank
 from knockon.kernels._clear import ClearingResult, clear
-from knockon.kernels._merton import MertonFit, fit_merton
-from knockon.kernels._simulate import SimulationResult, simulate
+from knockon.kernels._debtrank import DebtRankResult, debtrank
 from knockon.kernels._max_entropy import max_entropy
+from knockon.kernels._merton import MertonFit, fit_merton
 from knockon.kernels._min_density import SparseFit, min_density
 from knockon.kernels._ras import MatrixFit, ras
+from knockon.kernels._simulate import SimulationResult, simulate
 
-__all__ = ["SimulationResult", "simulate", "MertonFit", "fit_merton", "ClearingResult", "clear", 
+__all__ = [
     "CascadeResult",
+    "ClearingResult",
     "DebtRankResult",
     "MatrixFit",
+    "MertonFit",
+    "SimulationResult",
     "SparseFit",
     "cascade",
+    "clear",
     "debtrank",
+    "fit_merton",
     "max_entropy",
     "min_density",
     "ras",
+    "simulate",
 ]

@@ -48,7 +48,11 @@ def clear(
     equal = _checks.choice("seniority", seniority, SENIORITIES) == "equal"
     alpha, beta = _checks.number("alpha", alpha, 0, 1), _checks.number("beta", beta, 0, 1)
     rows = assets.reshape(-1, n)
-    payments, equity, status = np.empty(rows.shape), np.empty(rows.shape), np.empty(rows.shape, np.int8)
+    payments, equity, status = (
+        np.empty(rows.shape),
+        np.empty(rows.shape),
+        np.empty(rows.shape, np.int8),
+    )
     with Workers(threads, 4 * n * rows.size) as workers:
 
         def run(span: tuple[int, int]) -> None:
@@ -57,4 +61,5 @@ def clear(
             clear_rows(matrix, rows[part], debt, equal, alpha, beta, *outputs, workers.stop)
 
         workers.each(run, spans(len(rows), max(16, 100_000 // n)))
-    return ClearingResult(*(x.reshape(assets.shape) for x in (payments, equity, status)))
+    shape = assets.shape
+    return ClearingResult(payments.reshape(shape), equity.reshape(shape), status.reshape(shape))

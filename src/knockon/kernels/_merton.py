@@ -50,7 +50,9 @@ def fit_merton(
     count = len(values)
     owed = _checks.positive("debt", _checks.vector("debt", debt, count))
     steps = _checks.positive("dt", _checks.vector("dt", dt, max(count - 1, 1)))
-    used = np.ones(count - 1, bool) if skip is None else _checks.vector("skip", skip, count - 1) == 0
+    used = (
+        np.ones(count - 1, bool) if skip is None else _checks.vector("skip", skip, count - 1) == 0
+    )
     maturity = _checks.number("maturity", maturity, 1e-6, 100)
     method = _checks.choice("method", method, METHODS)
     if np.count_nonzero(used) < 2:
@@ -68,13 +70,17 @@ def fit_merton(
         raise InputError("equity never changes, so it says nothing about volatility.")
     series = Series(values, owed, weights, maturity)
     volatility = series.fit(METHODS.index(method), equity_volatility)
-    if math.isnan(volatility) or (method == "two-equation" and math.isnan(series.score(volatility))):
+    if math.isnan(volatility) or (
+        method == "two-equation" and math.isnan(series.score(volatility))
+    ):
         raise ConvergenceError(
             "The search for the volatility ended at a bound (1e-7 or 10), so there is no estimate. "
             "Check that equity and debt have the same unit, or try another method."
         )
     assets, drift = owed * np.exp(series.state[0]), series.growth + volatility**2 / 2
-    errors = _errors(series, volatility, (steps * used).sum()) if method == "mle" else (math.nan,) * 2
+    errors = (
+        _errors(series, volatility, (steps * used).sum()) if method == "mle" else (math.nan,) * 2
+    )
     return MertonFit(drift, volatility, assets, *errors)
 
 
@@ -87,7 +93,9 @@ def _errors(series: Series, volatility: float, years: float) -> tuple[float, flo
             "equity and debt have the same unit, or try another method."
         )
     slope = (series.growth - growth) / _STEP + volatility**2
-    return math.sqrt(volatility**2 / years + slope**2 / curvature), volatility / math.sqrt(curvature)
+    return math.sqrt(volatility**2 / years + slope**2 / curvature), volatility / math.sqrt(
+        curvature
+    )
 
 
 def _weekly_volatility(returns: Floats, steps: Floats) -> float:

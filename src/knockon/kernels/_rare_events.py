@@ -56,7 +56,9 @@ def at_least(
 
         estimates: list[float] = []
         while len(estimates) < _MOST_REPLICATES:
-            estimates += workers.map(replicate, range(len(estimates), len(estimates) + _REPLICATES_A_ROUND))
+            estimates += workers.map(
+                replicate, range(len(estimates), len(estimates) + _REPLICATES_A_ROUND)
+            )
             mean, error = np.mean(estimates), np.std(estimates, ddof=1) / math.sqrt(len(estimates))
             if error < TARGET_ERROR * mean:
                 break
@@ -64,13 +66,17 @@ def at_least(
         # Replicates that share a network are one cluster.
         clusters = [np.mean(estimates[i::networks]) for i in range(min(networks, len(estimates)))]
         error = max(error, np.std(clusters, ddof=1) / math.sqrt(len(clusters)))
-    return RareEvent(float(mean), float(error), len(estimates) * _PARTICLES * (1 + _MOVES * (len(ladder) - 1)))
+    return RareEvent(
+        float(mean), float(error), len(estimates) * _PARTICLES * (1 + _MOVES * (len(ladder) - 1))
+    )
 
 
 class _Population:
     def __init__(self, model: Model, least: int, replicate: int, stop: bytearray) -> None:
         self._engine, self._least, self._stop = Engine(model), least, stop
-        self._streams = iter((uniforms(model.seed ^ (replicate << 40), 2000) * 2**63).astype(np.uint64))
+        self._streams = iter(
+            (uniforms(model.seed ^ (replicate << 40), 2000) * 2**63).astype(np.uint64)
+        )
         self._shocks = self._fresh()
 
     def _fresh(self) -> np.ndarray:
@@ -88,14 +94,17 @@ class _Population:
 
     def _move(self, shift: float, stride: float) -> float:
         """One Crank-Nicolson step, which keeps the normal law. Return the share accepted."""
-        proposed = np.float32(math.sqrt(1 - stride**2)) * self._shocks + np.float32(stride) * self._fresh()
+        proposed = (
+            np.float32(math.sqrt(1 - stride**2)) * self._shocks + np.float32(stride) * self._fresh()
+        )
         inside = self._inside(proposed, shift)
         self._shocks[inside] = proposed[inside]
         return float(inside.mean())
 
     def find_ladder(self) -> list[tuple[float, float]] | None:
         """Each shift, down to zero, with a stride that has about a third of its moves accepted."""
-        ladder, high, stride = [], 1000.0, 0.7
+        ladder: list[tuple[float, float]] = []
+        high, stride = 1000.0, 0.7
         for _ in range(round(math.log(SMALLEST) / math.log(_SURVIVING))):
             if self._inside(self._shocks, 0).mean() >= _SURVIVING:
                 return [*ladder, (0.0, 0.0)]

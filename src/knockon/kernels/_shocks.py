@@ -53,5 +53,5 @@ def correlation_root(correlation: Floats) -> Floats:
             "covariance is not positive semi-definite: its correlations contradict each other (the "
             f"least eigenvalue is {values[0]:.3g}). Shrink it, or clip its eigenvalues at zero."
         )
-    root: Floats = np.linalg.qr((vectors * np.sqrt(values.clip(0))).T, mode="r").T
+    root: Floats = np.linalg.qr((vectors * np.sqrt(values.clip(0))).T)[1].T
     return root * np.where(root.diagonal() < 0, -1, 1)

@@ -77,7 +77,17 @@ def simulate(
     the losses. `alpha` and `beta` are as in `clear`, and `keys` as in `cascade`.
     """
     model = build_model(
-        liabilities, assets, debt, drift, covariance, horizon, seed, outside_liabilities, alpha, beta, keys
+        liabilities,
+        assets,
+        debt,
+        drift,
+        covariance,
+        horizon,
+        seed,
+        outside_liabilities,
+        alpha,
+        beta,
+        keys,
     )
     scenarios = _checks.whole("scenarios", scenarios, 1, _checks.MOST_DRAWS)
     first = _checks.whole("first_scenario", first_scenario, 0, 2**60)

@@ -72,6 +72,8 @@ def percent(share: float | None) -> str:
         return f"{share:.0%}"
     if 0.9995 <= share < 1:
         return ">99.9%"
+    if 0 < share < 1e-6:
+        return "<0.0001%"
     return f"{share:.1%}" if abs(share) >= 0.00995 else f"{figure(100 * share, 2)}%"
 
 

@@ -17,7 +17,7 @@ from knockon.report.summary import Listing
 
 _PAGE_WIDTH = 100
 _MOST_ROWS = 200
-_FIGURE = re.compile(r"[-+>]?[\d.,]+(e[-+]\d+)?%?( (±|to) .*)?")
+_FIGURE = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?( (±|to) .*)?")
 
 
 def printable(text: str) -> str:

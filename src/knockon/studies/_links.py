@@ -27,6 +27,10 @@ class LinkTables:
         self._chosen_dates = bool(given["date"])
         self._of_other_dates: list[str] = []
 
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in (self.exposures, self.forbid, self.prior) if table]
+
     def keep_dates(self, draft: Draft, banks: Table, wanted: Sequence[str]) -> None:
         """Narrow the bank table to the wanted dates, remembering the banks that this drops."""
         before = set(banks.frame["bank"]) if banks.has("bank") else set()
@@ -34,7 +38,7 @@ class LinkTables:
         self._of_other_dates = list(before - set(banks.frame["bank"])) if before else []
 
     def check(self, draft: Draft, banks: Table) -> None:
-        for table in filter(None, (self.exposures, self.forbid, self.prior)):
+        for table in self.tables:
             if not (table.has(*_ENDS) and banks.has("bank")) or banks.faults.get("date"):
                 continue
             if "amount" in table.headers:
@@ -101,7 +105,8 @@ class LinkTables:
         )
 
     def warn_above_totals(self, draft: Draft, banks: pl.DataFrame) -> None:
-        assert self.exposures is not None
+        if self.exposures is None:
+            return
         dated = ["date"] * self.exposures.has("date")
         for end, total in zip(_ENDS, TOTALS, strict=True):
             sums = self.exposures.frame.group_by(*dated, bank=end).agg(

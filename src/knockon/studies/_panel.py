@@ -1,7 +1,7 @@
 """A bank table and its link tables, turned into one banking system for each date."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -102,10 +102,24 @@ class System:
     def keys(self) -> Keys:
         return self.market.keys[: self.market.banks]
 
-    def network(self, settings: NetworkSettings, method: str, seed: int, index: int = 0) -> Floats:
-        """Network number `index` of a method; its last row and column are the outside."""
+    def network(
+        self,
+        settings: NetworkSettings,
+        method: str,
+        seed: int,
+        index: int = 0,
+        *,
+        netting: bool = True,
+    ) -> Floats:
+        """Network number `index` of a method; its last row and column are the outside.
+
+        It is netted if the settings say so, unless the caller needs the gross amounts first.
+        """
         return self.market.network(
-            method, density=settings.density, seed=key_of(seed, index), netting=settings.netting
+            method,
+            density=settings.density,
+            seed=key_of(seed, index),
+            netting=netting and settings.netting,
         )
 
 
@@ -117,10 +131,12 @@ def load_systems(
     needed: Sequence[str],
     columns: Mapping[str, pl.Expr],
     in_breach: pl.Expr | None = None,
+    left_out: pl.Expr | None = None,
 ) -> list[System]:
     """Check the inputs, refuse them if need be, and split them by date.
 
     `needed` are the columns of the table that must be filled; `columns` are computed from them.
+    Banks `left_out` go to the outside counterparty whatever the settings.
     """
     totals = TOTALS[:1] if settings.liabilities_from_assets else TOTALS
     if settings.network:
@@ -133,7 +149,8 @@ def load_systems(
         draft.problems += table.problems(totals)
     needed = list(dict.fromkeys(needed))
     if "incomplete" not in settings.exclude:
-        require_cells(draft, table, needed, ", or leave such banks out with --exclude incomplete")
+        studied = table if left_out is None else replace(table, frame=table.frame.filter(~left_out))
+        require_cells(draft, studied, needed, ", or leave such banks out with --exclude incomplete")
     links.check(draft, table)
     draft.refuse()
     draft.inputs["banks"] = table.stored()
@@ -148,6 +165,8 @@ def load_systems(
         incomplete=pl.any_horizontal(False, *(pl.col(name).is_null() for name in needed))
     ).with_columns(**columns)
     frame = _mark_excluded(draft, frame, settings, in_breach)
+    if left_out is not None:
+        frame = frame.with_columns(excluded=pl.col("excluded") | left_out)
     systems, hubs = [], []
     for (date,), rows in frame.sort("date", "excluded", "bank").group_by(
         "date", maintain_order=True
@@ -278,7 +297,7 @@ def outside_shares(matrix: Floats) -> tuple[float, float]:
     )
 
 
-def describe_outside(draft: Draft, shares: Sequence[tuple[float, float]]) -> None:
+def describe_outside(draft: Draft, shares: Sequence[Sequence[float]]) -> None:
     lent, borrowed = (span(side, ".0%") for side in zip(*shares, strict=True))
     draft.assumptions["Outside"] = (
         f"{lent} of lending and {borrowed} of borrowing is with a counterparty that never fails"

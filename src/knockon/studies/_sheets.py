@@ -86,3 +86,16 @@ def span(values: Iterable[float], style: str) -> str:
     """'3%', or '3% to 12%'."""
     listed = list(values)
     return " to ".join(dict.fromkeys(format(end(listed), style) for end in (min, max)))
+
+
+def warn_by_kind(draft: Draft, notes: Iterable[tuple[str, Date, str | None]]) -> None:
+    """Give one warning for each kind of doubt, with the dates and banks that it concerns."""
+    schema = {"doubt": pl.String, "date": pl.Date, "bank": pl.String}
+    frame = pl.DataFrame(list(notes), schema, orient="row").unique(maintain_order=True)
+    for (doubt,), rows in frame.group_by("doubt", maintain_order=True):
+        where = (
+            name_dates(rows["date"].to_list())
+            if rows["bank"][0] is None
+            else f": {name_banks(rows)}"
+        )
+        draft.warnings.append(f"{doubt}{where}.")

@@ -1,0 +1,211 @@
+"""Fit every bank at one date. One bank that cannot be fitted never sinks the rest."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from knockon import kernels
+from knockon._errors import ConvergenceError, InputError
+from knockon.kernels import MertonFit, _checks
+from knockon.kernels._checks import Floats, Ints
+from knockon.studies import _correlation, _joint_fit
+from knockon.studies._correlation import Correlation
+from knockon.studies._draft import Draft
+from knockon.studies._prices import Prices, Reports, Series, Window, usable_series
+from knockon.studies._rates import Rates, day_number
+
+METHODS = ("mle", "iterative", "joint", "two-equation")
+DRIFTS = ("estimated", "risk-free", "zero")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings:
+    method: str
+    drift: str
+    window: float
+    rate: float | None
+    maturity: float = 1.0
+    interpolate_debt: bool = False
+    keep_jumps: bool = False
+
+
+def fit_fields(draft: Draft, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Check a study's calibration arguments, and return them as the fields of FitSettings."""
+    return {
+        "method": draft.attempt(_checks.choice, "--method", given["method"], METHODS),
+        "drift": draft.attempt(_checks.choice, "--drift", given.get("drift", "estimated"), DRIFTS),
+        "window": draft.attempt(_checks.number, "--window (in years)", given["window"], 0.05, 50),
+        "rate": given["rate"],
+        "maturity": draft.attempt(_checks.number, "--maturity", given.get("maturity", 1), 0.01, 50),
+        "interpolate_debt": bool(given.get("interpolate_debt")),
+        "keep_jumps": bool(given.get("keep_jumps")),
+    }
+
+
+def distance_to_default(assets: Any, due: Any, drift: Any, volatility: Any, years: float) -> Any:
+    """`due` is the debt at the horizon."""
+    return (np.log(assets / due) + (drift - volatility**2 / 2) * years) / (volatility * years**0.5)
+
+
+@dataclass
+class BankFit:
+    series: Series
+    days: Ints
+    debt: Floats
+    fit: MertonFit
+    method: str
+
+
+@dataclass
+class Calibration:
+    date: datetime.date
+    rate: float
+    fits: dict[str, BankFit] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """The reason for each bank that has no fit."""
+    doubts: list[tuple[str, str | None]] = field(default_factory=list)
+    """Each with the bank that it concerns, if any."""
+    correlation: Correlation | None = None
+
+
+def fit_bank(
+    window: Window,
+    column: int,
+    reports: Reports | None,
+    last: int,
+    rates: Rates,
+    settings: FitSettings,
+) -> BankFit:
+    """InputError gives the reason if the bank cannot be fitted."""
+    series = usable_series(
+        window, column, settings.window, settings.keep_jumps, not settings.interpolate_debt
+    )
+    if reports is None:
+        raise InputError("it has no total_liabilities in the bank table")
+    days = window.days[series.rows]
+    debt, doubts = reports.debt_on(days, last, rates, settings.interpolate_debt)
+    series.doubts += doubts
+    method = "mle" if settings.method == "joint" else settings.method
+    try:
+        fit = kernels.fit_merton(
+            series.equity,
+            debt,
+            dt=series.dt,
+            maturity=settings.maturity,
+            method=method,
+            skip=series.skip,
+        )
+    except InputError:
+        raise InputError("its market value hardly ever changes") from None
+    except ConvergenceError:
+        raise InputError("its fit ended at a bound or on a flat likelihood") from None
+    return BankFit(series, days, debt, fit, method)
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    prices: Prices
+    reports: Mapping[str, Reports]
+    rates: Rates
+    settings: FitSettings
+
+    def __call__(self, date: datetime.date, threads: int) -> Calibration:
+        last, window = day_number(date), self.prices.window(date, self.settings.window)
+        result = Calibration(date, float(self.rates.at(np.array([last]))[0]))
+        for column, bank in enumerate(self.prices.names):
+            try:
+                fitted = fit_bank(
+                    window, column, self.reports.get(bank), last, self.rates, self.settings
+                )
+            except InputError as reason:
+                result.left_out[bank] = str(reason)
+            else:
+                result.fits[bank] = fitted
+                result.doubts += [(doubt, bank) for doubt in fitted.series.doubts]
+        for bank in sorted(self.reports.keys() - set(self.prices.names)):
+            result.left_out[bank] = "it is not in the market table"
+        if result.fits:
+            general = self.rates.doubts(window.days[0], last)
+            general += ["Days that repeat the day before were dropped as holidays"] * bool(
+                window.holidays
+            )
+            result.doubts += [(doubt, None) for doubt in general]
+            self._correlate(result, len(window.days))
+        return result
+
+    def _correlate(self, result: Calibration, days: int) -> None:
+        banks = list(result.fits)
+        shocks = _shocks(result, days)
+        twins = np.triu(_correlation.pairwise(shocks)[0] > _correlation.IDENTICAL, 1)
+        for first, second in zip(*np.nonzero(twins), strict=True):
+            result.doubts.append(
+                (f"Its returns are identical to those of {banks[first]}", banks[second])
+            )
+        joint = None
+        if self.settings.method == "joint":
+            joint = self._fit_jointly(result, shocks, ~twins.any(0))
+            shocks = _shocks(result, days)
+        found = _correlation.estimate(shocks)
+        if joint is not None:
+            matrix = found.matrix.copy()
+            matrix[np.ix_(joint[0], joint[0])] = joint[1]
+            matrix, repaired = _correlation.repair(matrix)
+            found = Correlation(matrix, 0.0, repaired or bool(twins.any()), found.filled)
+        result.correlation = found
+        doubts = {
+            "With no more returns than banks, the correlations were shrunk": found.shrinkage,
+            "The correlation matrix was singular or inconsistent, and was repaired": found.repaired,
+            "Banks with too few days in common were given the average correlation": found.filled,
+        }
+        result.doubts += [(doubt, None) for doubt, applies in doubts.items() if applies]
+
+    def _fit_jointly(
+        self, result: Calibration, shocks: Floats, distinct: Any
+    ) -> tuple[Ints, Floats] | None:
+        """Refit together the banks that have the same days. Any others keep their own fits."""
+        banks, fits = list(result.fits), list(result.fits.values())
+        patterns = [fit.series.rows.tobytes() for fit in fits]
+        usual = max(patterns, key=patterns.count)
+        members = np.flatnonzero(distinct & np.array([pattern == usual for pattern in patterns]))
+        chosen = [fits[i] for i in members]
+        try:
+            if not 1 < len(members) <= _joint_fit.MOST_BANKS:
+                raise ConvergenceError(
+                    f"A joint fit takes 2 to {_joint_fit.MOST_BANKS} banks with the same days"
+                )
+            used = ~np.any([fit.series.skip for fit in chosen], 0)
+            if used.sum() <= len(members) + 1:
+                raise ConvergenceError("A joint fit needs more returns than banks")
+            likelihood = _joint_fit.Likelihood(
+                np.array([fit.series.equity for fit in chosen]),
+                np.array([fit.debt for fit in chosen]),
+                chosen[0].series.dt,
+                used,
+                self.settings.maturity,
+                _correlation.estimate(shocks[:, members]).matrix,
+            )
+            joint = _joint_fit.fit_jointly(likelihood, np.array([f.fit.volatility for f in chosen]))
+        except ConvergenceError as reason:
+            result.doubts.append((f"{reason}, so each bank was fitted alone by mle", None))
+            return None
+        for fitted, fit in zip(chosen, joint.fits, strict=True):
+            fitted.fit, fitted.method = fit, "joint"
+        alone = "Fitted alone by mle, since its days differ or its series is a copy"
+        result.doubts += [(alone, bank) for bank in banks if result.fits[bank].method != "joint"]
+        return members, joint.correlation
+
+
+def _shocks(result: Calibration, days: int) -> Floats:
+    """Each bank's standardised asset returns between neighbouring days of the window."""
+    shocks = np.full((days, len(result.fits)), np.nan)
+    for column, fitted in enumerate(result.fits.values()):
+        series, fit = fitted.series, fitted.fit
+        surprise = np.diff(np.log(fit.assets)) - (fit.drift - fit.volatility**2 / 2) * series.dt
+        usable = (np.diff(series.rows) == 1) & ~series.skip
+        shocks[series.rows[1:][usable], column] = (surprise / np.sqrt(series.dt) / fit.volatility)[
+            usable
+        ]
+    return shocks

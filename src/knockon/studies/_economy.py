@@ -1,0 +1,249 @@
+"""Banks with market-based asset dynamics and, if the tables allow, a network: one set a date."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from knockon._errors import InputError, listing
+from knockon.inputs.dates import select_dates
+from knockon.inputs.schemas import BANKS
+from knockon.kernels._checks import Floats
+from knockon.studies import _parameters
+from knockon.studies._calibration import Calibration, FitSettings, distance_to_default, fit_fields
+from knockon.studies._draft import Draft
+from knockon.studies._links import LinkTables
+from knockon.studies._panel import NetworkSettings, System, load_systems, network_fields
+from knockon.studies._parameters import COLUMNS, GivenCorrelation
+from knockon.studies._rates import Rates, read_rates
+from knockon.studies._runner import Runner
+from knockon.studies._sheets import Date, name_banks, require, span, warn_by_kind, with_dates
+from knockon.studies.calibrate import (
+    calibrate_dates,
+    parameters_of,
+    record_calibration,
+    record_correlation,
+)
+
+_NO_NETWORK = dict.fromkeys(("exposures", "network", "density", "forbid", "prior", "exclude"))
+_NO_NETWORK_FIELDS = {"balance": "outside", "liabilities_from_assets": False}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EconomySettings(NetworkSettings, FitSettings):
+    correlation: float | None
+
+
+@dataclass(frozen=True)
+class Economy:
+    """The system's columns hold asset_value, debt (today's), drift and volatility."""
+
+    system: System
+    correlation: Floats
+    rate: float
+    calibration: Calibration | None
+
+    @property
+    def covariance(self) -> Floats:
+        volatility = self.system.columns["volatility"]
+        return self.correlation * np.outer(volatility, volatility)
+
+    def due(self, years: float) -> Floats:
+        return self.system.columns["debt"] * float(np.exp(self.rate * years))
+
+    def distance(self, years: float) -> Floats:
+        assets, _, drift, volatility = (self.system.columns[name] for name in COLUMNS)
+        distance: Floats = distance_to_default(assets, self.due(years), drift, volatility, years)
+        return distance
+
+
+class EconomyLoader:
+    """Reads and checks on creation, so that a study can add its own problems before `load`."""
+
+    def __init__(
+        self, draft: Draft, given: Mapping[str, Any], *, needs_correlation: bool = True
+    ) -> None:
+        wants_network = "network" in given
+        self._draft, self._given = draft, {**_NO_NETWORK, **_NO_NETWORK_FIELDS, **given}
+        given = self._given
+        sources = [
+            name for name in ("market", "calibration", "parameters") if given[name] is not None
+        ]
+        if len(sources) > 1:
+            raise InputError(f"Give only one of --{' and --'.join(sources)}.")
+        if given["correlation"] is not None and sources and sources != ["parameters"]:
+            raise InputError(
+                f"--{sources[0]} brings its own correlations; leave out --correlation."
+            )
+        if given["market"] is None and (given["method"], given["drift"], given["window"]) != (
+            "mle",
+            "estimated",
+            1,
+        ):
+            draft.problems.append("--method, --drift and --window apply only with --market.")
+        if (stored := given["calibration"]) is not None:
+            given["parameters"], given["correlation"] = _parameters.from_calibration(stored)
+            given["banks"] = stored.inputs["banks"] if given["banks"] is None else given["banks"]
+            draft.warnings += stored.warnings
+            name = f"run {stored.run_id}" if stored.run_id else "a calibration"
+            draft.assumptions["Fit"] = f"{name}: {stored.assumptions['Fit']}"
+        if given["banks"] is None:
+            raise InputError("Give a table of BANKS, or --calibration.")
+        if not needs_correlation and given["correlation"] is None and given["market"] is None:
+            given["correlation"] = 0.0
+        self.table = draft.need(draft.read(given["banks"], BANKS))
+        self._links = LinkTables(draft, given)
+        self._rates = read_rates(draft, given["rates"], given["rate"])
+        asked = given["exposures"] is not None or bool(given["network"])
+        self.linked = wants_network and (
+            asked or self.table.has("interbank_assets") or self.table.has("interbank_liabilities")
+        )
+        constant = given["correlation"] if isinstance(given["correlation"], numbers.Real) else None
+        self.fields = network_fields(draft, given) | fit_fields(draft, given)
+        self.fields["correlation"] = None if constant is None else float(constant)
+        if not self.linked:
+            self.fields["network"] = ()
+
+    def load(self, settings: EconomySettings, horizon: float, runner: Runner) -> list[Economy]:
+        draft, given = self._draft, self._given
+        calibrations: dict[Date, Calibration] = {}
+        if given["market"] is not None:
+            fitted = calibrate_dates(
+                draft,
+                self.table,
+                given["market"],
+                self._rates,
+                settings,
+                settings.date,
+                None,
+                runner,
+            )
+            calibrations = {calibration.date: calibration for calibration in fitted}
+            parameters = pl.concat(
+                pl.DataFrame(
+                    {
+                        "date": c.date,
+                        "bank": list(c.fits),
+                        **parameters_of(c, settings.drift),
+                        "rate": c.rate,
+                    }
+                )
+                for c in fitted
+            )
+        else:
+            correlation = GivenCorrelation(draft, given["correlation"])
+            parameters = self._given_parameters(settings.date, self._rates)
+        systems = self._systems(settings, parameters)
+        economies, notes = [], []
+        for system in systems:
+            rate = float(system.columns["rate"][0])
+            if np.ptp(system.columns["rate"]):
+                raise InputError("The parameters give banks different rates at one date. Give one.")
+            if calibration := calibrations.get(system.date):
+                record_calibration(draft, calibration, settings, horizon)
+                assert calibration.correlation is not None
+                kept = np.flatnonzero(np.isin(list(calibration.fits), system.banks))
+                matrix = calibration.correlation.matrix[np.ix_(kept, kept)]
+            else:
+                found = correlation.at(system.date, system.banks)
+                record_correlation(
+                    draft, system.date, system.banks, found, system.columns["volatility"], rate
+                )
+                matrix = found.matrix
+                notes += [
+                    ("The correlations contradict each other, and were repaired", system.date, None)
+                ] * found.repaired
+            economies.append(Economy(system, matrix, rate, calibration))
+        warn_by_kind(draft, notes)
+        if not calibrations:
+            draft.assumptions.setdefault(
+                "Fit", "none: drifts, volatilities and correlations as given"
+            )
+            rates = span((economy.rate for economy in economies), ".2%")
+            draft.assumptions["Debt"] = f"grows at a risk-free rate of {rates}"
+        if not self.linked:
+            del draft.assumptions["Network"]
+        return economies
+
+    def _given_parameters(self, wanted: Sequence[str], rates: Rates) -> pl.DataFrame:
+        draft, given, banks = self._draft, self._given, self.table
+        table = _parameters.read_parameters(
+            draft, given["banks"] if given["parameters"] is None else given["parameters"]
+        )
+        for ours, book in (("asset_value", "total_assets"), ("debt", "total_liabilities")):
+            if table and not table.has(ours):
+                require(draft, banks, [book])
+        draft.refuse()
+        assert table is not None
+        frame = table.stored()
+        if "rate" in frame.columns and (given["rates"] is not None or given["rate"] is not None):
+            raise InputError(
+                "The calibration or parameters bring their own rate; leave out --rate and --rates."
+            )
+        if "date" not in frame.columns:
+            frame = with_dates(banks.frame).select("date").unique().join(frame, how="cross")
+        if wanted:
+            frame = frame.filter(
+                pl.col("date").is_in(select_dates(frame["date"], wanted, table.origin))
+            )
+        if "rate" not in frame.columns:
+            if rates.origin and frame["date"].has_nulls():
+                raise InputError("--rates needs dates in the bank table. Give one --rate.")
+            days = frame["date"].cast(pl.Int64).fill_null(0).to_numpy()
+            draft.warnings += [f"{doubt}." for doubt in rates.doubts(days.min(), days.min())]
+            frame = frame.with_columns(rate=rates.at(days))
+        return frame
+
+    def _systems(self, settings: EconomySettings, parameters: pl.DataFrame) -> list[System]:
+        """Give each analysis date the latest reports and links, and build its system from them."""
+        draft, links, banks = self._draft, self._links, self.table
+        originals = {t.schema.name: t.stored() for t in (banks, *links.tables)}
+        rows, reported = [], {}
+        for (date,), own in parameters.sort("date").group_by("date", maintain_order=True):
+            known = with_dates(banks.frame)
+            if banks.has("date") and date:
+                known = (
+                    known.filter(pl.col("date") <= date).sort("date").unique("bank", keep="last")
+                )
+            reported[date] = known["date"].max()
+            current = pl.col("date").eq_missing(reported[date]) | pl.col("drift").is_not_null()
+            joined = known.join(own.drop("date"), on="bank", how="left").filter(current)
+            rows.append(joined.with_columns(date=pl.lit(date, pl.Date)))
+        frame = pl.concat(rows)
+        if strangers := sorted(set(parameters["bank"]) - set(frame["bank"])):
+            draft.problems.append(
+                f"{banks.origin} has no balance sheet for {listing(strangers)} by that date. "
+                f"Add it."
+            )
+        for table in links.tables:
+            if table.has("date") and banks.has("date"):
+                table.frame = pl.concat(
+                    table.frame.filter(date=old).with_columns(date=new)
+                    for new, old in reported.items()
+                )
+        book = {"asset_value": "total_assets", "debt": "total_liabilities"}
+        sources = {
+            name: name if name in frame.columns else book[name] for name in (*COLUMNS, "rate")
+        }
+        table = dataclasses.replace(banks, frame=frame)
+        for name in book.values():
+            if name in sources.values():
+                draft.problems += table.describe(
+                    name, pl.col(name) <= 0, "give an amount above zero."
+                )
+        unmodelled = pl.col("drift").is_null()
+        if (
+            self._given["market"] is None
+            and self._given["calibration"] is None
+            and len(idle := frame.filter(unmodelled))
+        ):
+            draft.warnings.append(f"Without parameters, and so left out: {name_banks(idle)}.")
+        needed = [name for name in book.values() if name in sources.values()]
+        columns = {name: pl.col(source) for name, source in sources.items()}
+        systems = load_systems(draft, table, links, settings, needed, columns, left_out=unmodelled)
+        draft.inputs |= originals
+        return systems

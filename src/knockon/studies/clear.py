@@ -1,0 +1,252 @@
+"""After a shock to outside assets, who can pay, and who defaults only because others do?"""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from knockon import kernels
+from knockon._errors import InputError, counted, listing
+from knockon._result import Result
+from knockon.inputs.schemas import BANKS, SHOCKS
+from knockon.inputs.source import TableLike
+from knockon.inputs.table import Table
+from knockon.kernels import _checks
+from knockon.kernels._checks import Floats
+from knockon.kernels._clear import SENIORITIES
+from knockon.networks.market import net
+from knockon.studies._distributions import add_counts, add_means, mean_of
+from knockon.studies._dominance import dominance
+from knockon.studies._draft import Dates, Draft, several
+from knockon.studies._links import LinkTables
+from knockon.studies._panel import (
+    NetworkSettings,
+    System,
+    describe_outside,
+    load_systems,
+    network_fields,
+    outside_shares,
+)
+from knockon.studies._runner import Progress, Runner
+from knockon.studies._sheets import (
+    refuse_negative_liabilities,
+    require,
+    require_cells,
+    warn_by_kind,
+)
+
+STATUSES = ("solvent", "fundamental", "contagious")
+Scenarios = tuple[list[str], Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(NetworkSettings):
+    shock: tuple[float, ...]
+    seniority: str
+    alpha: float
+    beta: float
+
+
+def clear(
+    banks: TableLike,
+    *,
+    shock: float | Iterable[float] | None = None,
+    shocks: TableLike | None = None,
+    seniority: str = "senior",
+    alpha: float = 1.0,
+    beta: float = 1.0,
+    exposures: TableLike | None = None,
+    network: str | Iterable[str] | None = None,
+    density: float | None = None,
+    forbid: TableLike | None = None,
+    prior: TableLike | None = None,
+    balance: str = "outside",
+    netting: bool = False,
+    liabilities_from_assets: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    date: Dates = None,
+    seed: int = 0,
+    label: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Write down each bank's external assets by a share, and find the clearing payments.
+
+    The arguments are the flags of `knockon clear`. Each `shock` is one variant; `shocks` is a table
+    of shocks by bank, with a `scenario` column if there are several, all equally likely.
+    """
+    given = dict(locals())
+    draft = Draft("clear", seed=seed, label=label)
+    table, links, by_bank = (
+        draft.read(banks, BANKS),
+        LinkTables(draft, given),
+        draft.read(shocks, SHOCKS),
+    )
+    uniform = (
+        draft.attempt(_checks.number, "--shock (a share: 0.05 is 5%)", s, -1, 1)
+        for s in several(shock)
+    )
+    settings = Settings(
+        **network_fields(draft, given),
+        shock=tuple(dict.fromkeys(s or 0.0 for s in uniform)) or (0.0,) * (shocks is None),
+        seniority=draft.attempt(_checks.choice, "--seniority", seniority, SENIORITIES) or "",
+        alpha=draft.attempt(_checks.number, "--alpha", alpha, 0, 1) or 0.0,
+        beta=draft.attempt(_checks.number, "--beta", beta, 0, 1) or 0.0,
+    )
+    table = draft.need(table)
+    _check_shocks(draft, by_bank, table)
+    links.keep_dates(draft, table, settings.date)
+    needed, debt = _find_debt(draft, table)
+    systems = load_systems(
+        draft, table, links, settings, needed, {"assets": pl.col("total_assets"), "debt": debt}
+    )
+
+    def build(task: tuple[System, str], _: int) -> Floats:
+        return task[0].network(settings, task[1], draft.seed, netting=False)
+
+    shares, notes = [], []
+    tasks = list(itertools.product(systems, settings.methods))
+    for (system, method), whole in Runner(threads, progress).map(build, tasks):
+        shares.append(outside_shares(whole))
+        sets = {
+            f"shock={s}": ([f"{s}"], np.full((1, len(system.banks)), s)) for s in settings.shock
+        }
+        sets |= {"shocks": _scenarios(by_bank, system)} if by_bank else {}
+        assets = system.columns["assets"] - whole.sum(0)[:-1]
+        debts = system.columns["debt"] - whole.sum(1)[:-1]
+        odd = (assets < -1e-9 * system.columns["assets"]) | (debts < -1e-9 * system.columns["debt"])
+        doubt = "Interbank positions exceed the totals, so the external side is negative"
+        notes += [(doubt, system.date, system.banks[i]) for i in np.flatnonzero(odd)]
+        if settings.netting:
+            whole[:-1, :-1] = net(whole[:-1, :-1])
+        for name, (scenarios, losses) in sets.items():
+            shocked = assets - losses * assets.clip(0) - debts.clip(max=0)
+            # The outside counterparty has the means to pay whatever happens.
+            result = kernels.clear(
+                whole,
+                np.column_stack([shocked, np.full(len(shocked), 2 * whole[-1].sum())]),
+                np.append(debts.clip(0), 0),
+                seniority=settings.seniority,
+                alpha=settings.alpha,
+                beta=settings.beta,
+                threads=threads,
+            )
+            _record(draft, system, f"{method}/{name}", scenarios, whole.sum(1)[:-1], result)
+    warn_by_kind(draft, notes)
+    describe_outside(draft, shares)
+    shocked_by = [f"{s:.4g}" for s in settings.shock] + (
+        [f"the shares in {by_bank.origin}"] if by_bank else []
+    )
+    draft.assumptions["Shock"] = f"external assets lose {listing(shocked_by)}"
+    draft.assumptions["Clearing"] = (
+        f"external debt is {settings.seniority}; a defaulter pays with {settings.alpha:.0%} of its "
+        f"external assets and {settings.beta:.0%} of its receipts"
+    )
+    draft.add("dominance", dominance(draft.table("tails")))
+    return draft.finish(settings)
+
+
+def _find_debt(draft: Draft, table: Table) -> tuple[list[str], pl.Expr]:
+    stand_in = next(filter(table.has, ("book_equity", "capital")), None)
+    if stand_in and ("book_equity" in table.headers or not table.has("total_liabilities")):
+        draft.assumptions["Debt"] = f"total assets less the column {table.headers[stand_in]}"
+        return require(draft, table, ["total_assets", stand_in]), pl.col("total_assets") - pl.col(
+            stand_in
+        )
+    if table.has("total_liabilities"):
+        refuse_negative_liabilities(draft, table)
+    return require(draft, table, ["total_assets", "total_liabilities"]), pl.col("total_liabilities")
+
+
+def _check_shocks(draft: Draft, shocks: Table | None, banks: Table) -> None:
+    if shocks is None or not (shocks.has("bank", "shock") and banks.has("bank")):
+        return
+    require_cells(draft, shocks, ["shock"])
+    beyond = pl.col("shock").is_not_nan() & (pl.col("shock").abs() > 1)
+    draft.problems += shocks.describe(
+        "shock", beyond, "{shock:g} is over 100%. Give a share: 0.05 is 5%."
+    )
+    unknown = ~pl.col("bank").is_in(banks.frame["bank"].implode())
+    draft.problems += shocks.describe(
+        "bank", unknown, "{bank!r} is not in the bank table. Correct the name."
+    )
+    if (shocks.frame["shock"] <= 0).all() and (shocks.frame["shock"] < 0).any():
+        draft.warnings.append(
+            f"{shocks.origin} has only negative shocks, which are gains. A loss is positive."
+        )
+    draft.inputs["shocks"] = shocks.stored()
+
+
+def _scenarios(shocks: Table, system: System) -> Scenarios:
+    """The names of the scenarios, and losses[scenario, bank]. A bank left out loses nothing."""
+    rows = (
+        shocks.frame.filter(date=system.date)
+        if shocks.has("date") and system.date
+        else shocks.frame
+    )
+    if not len(rows):
+        raise InputError(
+            f"{shocks.origin} has no rows for {system.date}. Add them, or choose a --date."
+        )
+    if shocks.has("date") and rows["date"].n_unique() > 1:
+        raise InputError(
+            f"{shocks.origin} has {counted(rows['date'].n_unique(), 'date')}, but the banks have "
+            f"none. Keep one."
+        )
+    rows = rows if shocks.has("scenario") else rows.with_columns(scenario=pl.lit("1"))
+    names = rows["scenario"].unique().sort()
+    _checks.check_size("The table of scenarios", 10 * len(names) * len(system.banks))
+    cells = rows.select(
+        pl.col("scenario").rank("dense") - 1,
+        pl.col("bank").replace_strict(system.banks, range(len(system.banks)), default=None),
+        "shock",
+    ).drop_nulls()
+    losses = np.zeros((len(names), len(system.banks)))
+    losses[cells["scenario"], cells["bank"]] = cells["shock"]
+    return names.to_list(), losses
+
+
+def _record(
+    draft: Draft,
+    system: System,
+    variant: str,
+    scenarios: list[str],
+    owed: Floats,
+    result: kernels.ClearingResult,
+) -> None:
+    payments, equity, status = (x[:, :-1] for x in (result.payments, result.equity, result.status))
+    scenario, bank = np.indices(status.shape).reshape(2, -1)
+    rows = {
+        "scenario": pl.Series(scenarios)[scenario],
+        "bank": pl.Series(system.banks)[bank],
+        "status": pl.Series(STATUSES)[status.ravel().astype(int)],
+        "owed": owed[bank],
+        "paid": payments.ravel(),
+        "equity": equity.ravel(),
+    }
+    draft.add("clearings", rows, date=system.date, variant=variant)
+    kinds = {
+        "failures": status > 0,
+        "fundamental_failures": status == 1,
+        "contagious_failures": status == 2,
+    }
+    means = {}
+    for metric, failed in kinds.items():
+        counts = np.bincount(failed.sum(1))[None]
+        add_counts(draft, metric, counts, system.date, variant, random=False)
+        means[metric] = mean_of(counts, random=False)
+    means["unpaid"] = np.array([(owed - payments).sum(1).mean()]), np.zeros(1)
+    add_means(draft, means, system.date, variant)
+    due = kinds["failures"].sum(0) * owed
+    metrics = {
+        "default_probability": kinds["failures"].mean(0),
+        "fundamental_probability": kinds["fundamental_failures"].mean(0),
+        "contagious_probability": kinds["contagious_failures"].mean(0),
+        "recovery_rate": (payments * kinds["failures"]).sum(0) / np.where(due > 0, due, np.nan),
+        "equity": equity.mean(0),
+    }
+    draft.add_metrics(
+        "bank_results", {"bank": system.banks}, metrics, date=system.date, variant=variant
+    )

@@ -1,0 +1,254 @@
+"""How likely are joint defaults, and how much of that is contagion? (Elsinger et al. 2006)
+
+Four variants share their random numbers: `marginal` has neither correlation nor network, `joint`
+adds the correlation, `network` the interbank debts, and `netted` sets those off first.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from knockon._errors import InputError
+from knockon._result import Result
+from knockon.inputs.source import TableLike
+from knockon.kernels import SimulationResult, _checks
+from knockon.kernels._rare_events import SMALLEST, RareEvent
+from knockon.kernels._rare_events import at_least as estimate_rare
+from knockon.kernels._simulate import Model, build_model, tally
+from knockon.networks.market import net
+from knockon.studies._distributions import add_counts, add_means, mean_of
+from knockon.studies._dominance import dominance
+from knockon.studies._draft import Dates, Draft, choices, several
+from knockon.studies._economy import Economy, EconomyLoader, EconomySettings
+from knockon.studies._panel import describe_outside, outside_shares
+from knockon.studies._runner import Progress, Runner
+from knockon.studies._sheets import warn_by_kind
+from knockon.studies._statistics import mean_variance
+from knockon.studies.calibrate import check_horizon
+
+VARIANTS = ("marginal", "joint", "network", "netted")
+MOST_SCENARIOS = 10**10
+_RARE_ERROR = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(EconomySettings):
+    variant: tuple[str, ...]
+    scenarios: int
+    horizon: float
+    alpha: float
+    beta: float
+    at_least: tuple[int, ...]
+
+
+def simulate(
+    banks: TableLike | None = None,
+    *,
+    market: TableLike | None = None,
+    calibration: Result | None = None,
+    parameters: TableLike | None = None,
+    correlation: float | TableLike | None = None,
+    rates: TableLike | None = None,
+    rate: float | None = None,
+    method: str = "mle",
+    drift: str = "estimated",
+    window: float = 1.0,
+    exposures: TableLike | None = None,
+    network: str | Iterable[str] | None = None,
+    networks: int | None = None,
+    density: float | None = None,
+    forbid: TableLike | None = None,
+    prior: TableLike | None = None,
+    balance: str = "outside",
+    liabilities_from_assets: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    variant: str | Iterable[str] | None = None,
+    scenarios: int = 1_000_000,
+    horizon: float = 1.0,
+    alpha: float = 1.0,
+    beta: float = 1.0,
+    at_least: int | Iterable[int] | None = None,
+    date: Dates = None,
+    seed: int = 0,
+    label: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Draw correlated asset values at the horizon, clear the network, and count defaults.
+
+    The arguments are the flags of `knockon simulate`. The dynamics come from `market`, from a
+    `calibration`, or from `correlation` with drifts and volatilities in `parameters` or `banks`.
+    """
+    given = dict(locals())
+    draft = Draft("simulate", seed=seed, label=label)
+    loader = EconomyLoader(draft, given)
+    asked = draft.attempt(choices, "--variant", variant, VARIANTS) or VARIANTS
+    possible = tuple(name for name in asked if loader.linked or name in VARIANTS[:2])
+    if not possible:
+        raise InputError("These variants need a network. Add interbank columns, or --exposures.")
+    settings = Settings(
+        **loader.fields,
+        variant=possible,
+        scenarios=draft.attempt(_checks.whole, "--scenarios", scenarios, 2, MOST_SCENARIOS) or 0,
+        horizon=check_horizon(draft, horizon),
+        alpha=draft.attempt(_checks.number, "--alpha", alpha, 0, 1) or 0.0,
+        beta=draft.attempt(_checks.number, "--beta", beta, 0, 1) or 0.0,
+        at_least=tuple(
+            draft.attempt(_checks.whole, "--at-least", k, 1, 10**6) or 0 for k in several(at_least)
+        ),
+    )
+    runner = Runner(threads, progress)
+    job = _Job(settings, draft.seed, loader.load(settings, settings.horizon, runner))
+    if possible != asked:
+        draft.warnings.append(
+            f"{loader.table.origin} has no interbank columns and there are no "
+            f"--exposures, so only the "
+            "variants without a network were run."
+        )
+    shares = []
+    for case, group in itertools.groupby(runner.map(job, job.tasks()), lambda item: item[0][0]):
+        results, outside = zip(*(outcome for _, outcome in group), strict=True)
+        shares += [np.mean(outside, 0)] * (case.kind == "network")
+        _record(draft, job.economies[case.economy], case.name, results)
+    if shares:
+        describe_outside(draft, shares)
+    _record_rare_events(draft, job, runner)
+    draft.add("dominance", dominance(draft.table("tails")))
+    draft.assumptions["Scenarios"] = (
+        f"{job.scenarios:,} at a {settings.horizon:g}-year horizon, seed {draft.seed}"
+    )
+    return draft.finish(settings)
+
+
+class _Case(NamedTuple):
+    economy: int
+    name: str
+    kind: str
+    method: str
+    networks: int
+
+
+@dataclass(frozen=True)
+class _Job:
+    settings: Settings
+    seed: int
+    economies: Sequence[Economy]
+
+    @property
+    def scenarios(self) -> int:
+        """Rounded up so that the networks share them evenly, and all variants have the same."""
+        networks = self.settings.networks or 1
+        return max(2, -(-self.settings.scenarios // networks)) * networks
+
+    def cases(self) -> list[_Case]:
+        cases, methods = [], self.settings.methods
+        for index, kind in itertools.product(range(len(self.economies)), self.settings.variant):
+            if kind in VARIANTS[:2]:
+                cases.append(_Case(index, kind, kind, "", 1))
+                continue
+            for method in methods:
+                name = f"{kind}/{method}" if len(methods) > 1 else kind
+                cases.append(_Case(index, name, kind, method, self.settings.count(method)))
+        return cases
+
+    def tasks(self) -> list[tuple[_Case, int]]:
+        return [(case, network) for case in self.cases() for network in range(case.networks)]
+
+    def model(self, case: _Case, network: int) -> tuple[Model, tuple[float, float]]:
+        economy, settings = self.economies[case.economy], self.settings
+        system, covariance = economy.system, economy.covariance
+        matrix, outside, shares = None, np.zeros(len(system.banks)), (0.0, 0.0)
+        if case.method:
+            whole = system.network(settings, case.method, self.seed, network)
+            matrix, outside, shares = whole[:-1, :-1], whole[:-1, -1], outside_shares(whole)
+            matrix = net(matrix) if case.kind == "netted" else matrix
+        model = build_model(
+            matrix,
+            system.columns["asset_value"],
+            economy.due(settings.horizon),
+            system.columns["drift"],
+            np.diag(covariance.diagonal()) if case.kind == "marginal" else covariance,
+            settings.horizon,
+            self.seed,
+            outside,
+            settings.alpha,
+            settings.beta,
+            system.keys,
+        )
+        return model, shares
+
+    def __call__(
+        self, task: tuple[_Case, int], threads: int
+    ) -> tuple[SimulationResult, tuple[float, float]]:
+        case, network = task
+        model, shares = self.model(case, network)
+        each = self.scenarios // case.networks
+        result = tally(model, network * each, each, threads)
+        result.recovery[model.liabilities.sum(1) + model.outside_liabilities == 0] = np.nan
+        return result, shares
+
+    def rare_event(self, task: tuple[_Case, int], threads: int) -> RareEvent:
+        case, least = task
+        return estimate_rare(
+            least, lambda network: self.model(case, network)[0], case.networks, threads
+        )
+
+
+def _record(
+    draft: Draft, economy: Economy, variant: str, results: Sequence[SimulationResult]
+) -> None:
+    def stacked(name: str) -> np.ndarray:
+        return np.array([getattr(result, name) for result in results])
+
+    date, counts = economy.system.date, stacked("counts")
+    each = int(counts[0].sum())
+    distributions = {
+        "failures": counts,
+        "fundamental_failures": stacked("fundamental_counts"),
+        "contagious_failures": stacked("contagious_counts"),
+    }
+    for metric, values in distributions.items():
+        add_counts(draft, metric, values, date, variant)
+    some = np.minimum(np.arange(counts.shape[1]), 1.0)
+    shortfall = stacked("shortfall").sum(1)
+    means = {metric: mean_of(values) for metric, values in distributions.items()} | {
+        "any_failure": mean_of(counts, some),
+        "contagion": mean_of(distributions["contagious_failures"], some),
+        "shortfall": (shortfall, mean_variance(shortfall, stacked("shortfall_square"), each)),
+    }
+    add_means(draft, means, date, variant)
+
+    fundamental, contagious = stacked("fundamental"), stacked("contagious")
+    failed = fundamental + contagious
+    indebted = (failed * ~np.isnan(stacked("recovery"))).sum(0)
+    metrics = {
+        "default_probability": failed.mean(0) / each,
+        "fundamental_probability": fundamental.mean(0) / each,
+        "contagious_probability": contagious.mean(0) / each,
+        "recovery_rate": np.nansum(stacked("recovery") * failed, 0)
+        / np.where(indebted, indebted, np.nan),
+        "expected_shortfall": stacked("shortfall").mean(0),
+    }
+    draft.add_metrics(
+        "bank_results", {"bank": economy.system.banks}, metrics, date=date, variant=variant
+    )
+
+
+def _record_rare_events(draft: Draft, job: _Job, runner: Runner) -> None:
+    notes = []
+    tasks = list(itertools.product(job.cases(), job.settings.at_least))
+    for (case, least), event in runner.map(job.rare_event, tasks):
+        date = job.economies[case.economy].system.date
+        row = {name: [value] for name, value in vars(event).items()}
+        draft.add("rare_events", row, date=date, variant=case.name, at_least=least)
+        chance = f"The chance of at least {least} defaults ({case.name})"
+        if np.isnan(event.probability):
+            notes.append((f"{chance} is below {SMALLEST:g}, and was left empty", date, None))
+        elif event.scenarios and not event.std_error < _RARE_ERROR * event.probability:
+            notes.append(
+                (f"{chance} has a standard error over {_RARE_ERROR:.0%} of itself", date, None)
+            )
+    warn_by_kind(draft, notes)
