@@ -80,6 +80,11 @@ def main() -> None:
     months = pl.date_range(pl.date(2020, 3, 1), QUARTERS[-1], "1mo", eager=True)
     rates = pl.DataFrame({"date": months, "rate": np.linspace(0.005, 0.015, len(months))})
     rates.write_csv(EXAMPLES / "synthetic/rates.csv", float_precision=4)
+    kinds = {"commercial": (0.28, 0.35), "savings": (0.42, 0.30), "cooperative": (0.08, 0.24)}
+    losses = (
+        pl.DataFrame({"group": kind, "lgd": rng.beta(*shape, 150)}) for kind, shape in kinds.items()
+    )
+    pl.concat(losses).write_csv(EXAMPLES / "synthetic/losses.csv", float_precision=4)
 
 
 if __name__ == "__main__":

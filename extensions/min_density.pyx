@@ -24,7 +24,7 @@ cdef double ABSORBED = 4e-10
 
 cdef void prepare(Search* s, int n, Scratch* scratch) noexcept nogil:
     """Allocate for up to n banks. The caller then sets the prior and the keys."""
-    s.n = n
+    s.n, s.attempts = n, max(1, min(600, <int>(200000.0 / n / n)))
     s.total, s.left = take_doubles(scratch, 2 * n), take_doubles(scratch, 2 * n)
     s.odds = take_doubles(scratch, n)
     s.links = <Link*>take(scratch, 4 * n, sizeof(Link))
@@ -232,7 +232,7 @@ cdef Status solve(
         borrowers += owed[i] > 0
         lenders += claims[i] > 0
     s.best_count = 2 * s.n
-    for attempt in range(max(1, min(600, <int>(200000.0 / s.n / s.n)))):
+    for attempt in range(s.attempts):
         pair_greedily(s, subkey(seed, attempt), stop)
         status = reroute_leftovers(s, stop)
         if status != DONE:

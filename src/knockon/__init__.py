@@ -24,8 +24,11 @@ __all__ = [
     "cascade",
     "clear",
     "compare",
+    "determinants",
+    "evolve",
     "example",
     "experiment",
+    "fit_lgd",
     "kernels",
     "network",
     "rerun",
@@ -52,8 +55,11 @@ _HOMES = {
     "cascade": "studies.cascade",
     "clear": "studies.clear",
     "compare": "studies.compare",
+    "determinants": "studies.determinants",
+    "evolve": "studies.evolve",
     "example": "examples",
     "experiment": "studies.experiment",
+    "fit_lgd": "studies.fit_lgd",
     "network": "studies.network",
     "rerun": "studies.rerun",
     "simulate": "studies.simulate",
@@ -82,7 +88,10 @@ if TYPE_CHECKING:
     from knockon.studies.cascade import cascade
     from knockon.studies.clear import clear
     from knockon.studies.compare import compare
+    from knockon.studies.determinants import determinants
+    from knockon.studies.evolve import evolve
     from knockon.studies.experiment import experiment
+    from knockon.studies.fit_lgd import fit_lgd
     from knockon.studies.network import network
     from knockon.studies.rerun import rerun
     from knockon.studies.simulate import simulate

@@ -139,7 +139,7 @@ def test_nothing_after_the_date_is_used(interpolate):
         (CAP * (date(2020, 12, 30) > DAY), "turned to zero", False),
         (pl.when(DAY.dt.month() != 5).then(CAP), "A gap", True),
         (CAP * (date(2020, 5, 5) != DAY), "taken as missing", True),
-        (CAP * (1 + (date(2020, 5, 5) < DAY)), "share issue", True),
+        (CAP / (1 + (date(2020, 10, 5) > DAY)), "share issue", True),
         (pl.lit(7.0), "hardly ever changes", False),
         (1e3 * 1e3 ** (DAY.rank("dense") % 2), "ended at a bound", False),
     ],

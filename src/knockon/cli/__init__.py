@@ -18,6 +18,9 @@ COMMANDS = {
         "calibrate": "Distance to default from share prices.",
         "simulate": "The chance of joint defaults, and the part due to contagion.",
         "stress": "Which bank's default would mean the most?",
+        "evolve": "Risk day by day, and the order of defaults.",
+        "fit-lgd": "Fit the loss given default to observed losses.",
+        "determinants": "What drives fragility over a panel of dates?",
     },
     "Inputs and past runs": {
         "examples": "List the examples, or write one out as a template.",

@@ -99,21 +99,13 @@ netting = switch("--netting", "Set each pair's debts off against each other.")
 book_equity = switch("--book-equity", "Use book equity even if the table has a capital column.")
 
 
-def network(exclusions: str = "incomplete") -> Decorator:
+exposures = table_option(
+    "--exposures", "Who lent what to whom. With --network, the rest is estimated."
+)
+
+
+def balancing(exclusions: str = "incomplete") -> Decorator:
     return together(
-        table_option(
-            "--exposures", "Who lent what to whom. With --network, the rest is estimated."
-        ),
-        choice(
-            "--network",
-            "max-entropy min-density sampled",
-            "How to estimate the network from totals; one variant each time it is given. "
-            "[default: max-entropy, unless there are exposures]",
-            multiple=True,
-        ),
-        number("--density", "The share of pairs linked in a sampled network. [default: 0.3]"),
-        table_option("--forbid", "Pairs of lender and borrower that an estimate may not link."),
-        table_option("--prior", "Weights for the links to estimate; a pair left out gets none."),
         choice(
             "--balance",
             "outside scale",
@@ -124,6 +116,23 @@ def network(exclusions: str = "incomplete") -> Decorator:
         choice(
             "--exclude", exclusions, "Move such banks to the outside counterparty.", multiple=True
         ),
+    )
+
+
+def network(exclusions: str = "incomplete") -> Decorator:
+    return together(
+        exposures,
+        choice(
+            "--network",
+            "max-entropy min-density sampled",
+            "How to estimate the network from totals; one variant each time it is given. "
+            "[default: max-entropy, unless there are exposures]",
+            multiple=True,
+        ),
+        number("--density", "The share of pairs linked in a sampled network. [default: 0.3]"),
+        table_option("--forbid", "Pairs of lender and borrower that an estimate may not link."),
+        table_option("--prior", "Weights for the links to estimate; a pair left out gets none."),
+        balancing(exclusions),
     )
 
 
@@ -176,4 +185,14 @@ dynamics = together(
     ),
     fitting,
     drift,
+)
+rule = together(
+    choice(
+        "--rule",
+        "equity tier1 leverage",
+        "When a bank fails. [default: tier1 if the table has capital and rwa, else equity]",
+    ),
+    number("--min-ratio", "The failure threshold. [default: 0.06 for tier1, 0.03 for leverage]"),
+    number("--risk-weight", "The weight of interbank claims under tier1. [default: 0.2]"),
+    book_equity,
 )

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _READING = ("sheet", "column", "decimal", "date_order", "encoding")
+_STORED_RUNS = {"bands", "calibration", "result", "run", "runs"}
 # A progress bar that flashes up and goes again is only noise.
 _BAR_AFTER_SECONDS = 0.7
 
@@ -30,8 +31,11 @@ def run_study(
     store, style = knockon.Store(options.pop("db")), options.pop("format")
     store.check()
     arguments = with_sources(options)
-    if "calibration" in arguments:
-        arguments["calibration"] = store.load(arguments["calibration"])
+    for name in arguments.keys() & _STORED_RUNS:
+        given = arguments[name]
+        arguments[name] = (
+            list(map(store.load, given)) if isinstance(given, list) else store.load(given)
+        )
     with _progress_bar() as progress:
         if "progress" in inspect.signature(study).parameters:
             arguments["progress"] = progress

@@ -9,14 +9,7 @@ from knockon.cli._running import run_study
 
 @click.command("cascade")
 @flags.banks
-@flags.choice(
-    "--rule",
-    "equity tier1 leverage",
-    "When a bank fails. [default: tier1 if the table has capital and rwa, else equity]",
-)
-@flags.number("--min-ratio", "The failure threshold. [default: 0.06 for tier1, 0.03 for leverage]")
-@flags.number("--risk-weight", "The weight of interbank claims under tier1. [default: 0.2]")
-@flags.book_equity
+@flags.rule
 @click.option(
     "--lgd",
     multiple=True,

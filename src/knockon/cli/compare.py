@@ -4,19 +4,18 @@ import click
 
 import knockon
 from knockon.cli import _options as flags
-from knockon.cli._running import open_store, run_study
+from knockon.cli._running import run_study
 
 
 @click.command("compare")
 @click.argument("runs", nargs=-1, required=True)
 @flags.date
 @flags.saving
-def command(runs: tuple[str, ...], **options: Any) -> None:
+def command(**options: Any) -> None:
     """Test two or more stored RUNS against each other for dominance, and store the verdicts.
 
     \b
     knockon compare 1 2
     knockon compare baseline netted --date 2015
     """
-    store = open_store(options["db"])
-    run_study(knockon.compare, {"runs": [store.load(run) for run in runs], **options})
+    run_study(knockon.compare, options)

@@ -104,7 +104,7 @@ PRIOR = Schema("prior", EXPOSURES.columns, EXPOSURES.key, EXPOSURES.required)
 FORBID = Schema("forbid", (DATE, LENDER, BORROWER), EXPOSURES.key, ("lender", "borrower"))
 LOSSES = Schema(
     "losses",
-    (Column("lgd", "ratio", "loss given default, loss rate"),),
+    (DATE, Column("group", "text"), Column("lgd", "ratio", "loss given default, loss rate")),
     key=(),
     required=("lgd",),
 )

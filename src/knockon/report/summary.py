@@ -123,3 +123,7 @@ def pooled(result: Result, metric: str) -> pl.DataFrame:
 def wide(frame: pl.DataFrame, *index: str) -> pl.DataFrame:
     """Turn rows of `metric` and `value` into a column for each metric."""
     return frame.pivot("metric", index=list(index), values="value", maintain_order=True)
+
+
+def p_value(p: float | None) -> str:
+    return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"

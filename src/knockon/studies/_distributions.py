@@ -28,7 +28,7 @@ def add_counts(
     draft.add("tails", frame, date=date, variant=variant, metric=metric)
 
 
-def mean_of(
+def _mean_of(
     counts: Ints, values: Floats | None = None, *, random: bool = True
 ) -> tuple[Floats, Floats]:
     """Each network's mean, and the variance of that mean."""
@@ -48,3 +48,20 @@ def add_means(
         variant=variant,
         trigger_bank=None,
     )
+
+
+def add_default_counts(
+    draft: Draft, counts: Ints, date: Date, variant: str, *, random: bool = True
+) -> dict[str, tuple[Floats, Floats]]:
+    """Record counts[all, fundamental or contagious; network; value], and return their means."""
+    means = {}
+    for metric, own in zip(
+        ("failures", "fundamental_failures", "contagious_failures"), counts, strict=True
+    ):
+        add_counts(draft, metric, own, date, variant, random=random)
+        means[metric] = _mean_of(own, random=random)
+    some = np.minimum(np.arange(counts.shape[2]), 1.0)
+    return means | {
+        "any_failure": _mean_of(counts[0], some, random=random),
+        "contagion": _mean_of(counts[2], some, random=random),
+    }

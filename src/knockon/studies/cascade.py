@@ -25,6 +25,7 @@ from knockon.kernels import _checks
 from knockon.kernels._checks import ROUNDING, Floats
 from knockon.kernels._threads import spans
 from knockon.studies import _lgd_options as lgds
+from knockon.studies._arguments import arguments_of
 from knockon.studies._cascade_tally import Batch, Tally, condense
 from knockon.studies._dominance import dominance
 from knockon.studies._draft import Dates, Draft
@@ -88,12 +89,19 @@ def cascade(
     The arguments are the flags of `knockon cascade`. Several networks or LGDs give one variant for
     each pair; a dict of LGDs names them. A tuple within `trigger` is a group that fails together.
     """
-    given = dict(locals())
-    draft = Draft("cascade", seed=seed, label=label)
-    table, links = draft.read(banks, BANKS), LinkTables(draft, given)
+    draft, job = _prepare(dict(locals()))
+    _describe(draft, job)
+    _run(draft, job, Runner(threads, progress))
+    draft.add("dominance", dominance(draft.table("tails")))
+    return draft.finish(job.settings)
+
+
+def _prepare(given: Mapping[str, Any]) -> tuple[Draft, "Job"]:
+    draft = Draft("cascade", seed=given["seed"], label=given["label"])
+    table, links = draft.read(given["banks"], BANKS), LinkTables(draft, given)
     fields = network_fields(draft, given, ("incomplete", "in-breach"))
     models = lgds.read_lgd_options(
-        draft, lgd, bool(table and any(map(table.has, lgds.LENDER_COLUMNS)))
+        draft, given["lgd"], bool(table and any(map(table.has, lgds.LENDER_COLUMNS)))
     )
     table = draft.need(table)
     links.keep_dates(draft, table, fields["date"])
@@ -101,16 +109,18 @@ def cascade(
         **fields,
         **_rule_fields(draft, table, given),
         lgd=lgds.as_setting(models),
-        trigger=trigger_groups(trigger, table),
-        draws=draft.attempt(_checks.whole, "--draws", draws, 2, MOST_DRAWS) or 0,
+        trigger=trigger_groups(given["trigger"], table),
+        draws=draft.attempt(_checks.whole, "--draws", given["draws"], 2, MOST_DRAWS) or 0,
     )
     systems = _load(draft, table, links, settings, lgds.PER_LENDER in models.values())
     triggers = locate_triggers(draft, settings.trigger, systems, table.origin)
-    job = _Job(settings, draft.seed, systems, triggers, models)
-    _describe(draft, job)
-    _run(draft, job, Runner(threads, progress))
-    draft.add("dominance", dominance(draft.table("tails")))
-    return draft.finish(settings)
+    return draft, Job(settings, draft.seed, systems, triggers, models)
+
+
+def job_of(result: Result) -> "Job":
+    """The systems and settings behind a result."""
+    absent = dict.fromkeys(("exposures", "forbid", "prior", "label"))
+    return _prepare(absent | arguments_of(result))[1]
 
 
 def _rule_fields(draft: Draft, table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -197,7 +207,7 @@ class _Task(NamedTuple):
 
 
 @dataclass
-class _Job:
+class Job:
     """Everything that a task needs, on this machine or another."""
 
     settings: Settings
@@ -266,7 +276,7 @@ class _Job:
         return latest[2], batches
 
 
-def _run(draft: Draft, job: _Job, runner: Runner) -> None:
+def _run(draft: Draft, job: Job, runner: Runner) -> None:
     shares = []
     outcomes = runner.map(job, job.tasks())
     for (index, method), group in itertools.groupby(outcomes, lambda item: item[0][:2]):
@@ -299,7 +309,7 @@ def _run(draft: Draft, job: _Job, runner: Runner) -> None:
     describe_outside(draft, shares)
 
 
-def _describe(draft: Draft, job: _Job) -> None:
+def _describe(draft: Draft, job: Job) -> None:
     random = not all(isinstance(model, float) for model in job.models.values())
     draws = f"; {counted(job.settings.draws, 'draw')} a trigger, seed {job.seed}" if random else ""
     draft.assumptions["LGD"] = listing(job.models) + draws

@@ -17,7 +17,7 @@ from knockon.kernels import _checks
 from knockon.kernels._checks import Floats
 from knockon.kernels._clear import SENIORITIES
 from knockon.networks.market import net
-from knockon.studies._distributions import add_counts, add_means, mean_of
+from knockon.studies._distributions import add_default_counts, add_means
 from knockon.studies._dominance import dominance
 from knockon.studies._draft import Dates, Draft, several
 from knockon.studies._links import LinkTables
@@ -227,24 +227,17 @@ def _record(
         "equity": equity.ravel(),
     }
     draft.add("clearings", rows, date=system.date, variant=variant)
-    kinds = {
-        "failures": status > 0,
-        "fundamental_failures": status == 1,
-        "contagious_failures": status == 2,
-    }
-    means = {}
-    for metric, failed in kinds.items():
-        counts = np.bincount(failed.sum(1))[None]
-        add_counts(draft, metric, counts, system.date, variant, random=False)
-        means[metric] = mean_of(counts, random=False)
+    failed, fundamental, contagious = kinds = status > 0, status == 1, status == 2
+    counts = np.array([[np.bincount(kind.sum(1), minlength=len(owed) + 1)] for kind in kinds])
+    means = add_default_counts(draft, counts, system.date, variant, random=False)
     means["unpaid"] = np.array([(owed - payments).sum(1).mean()]), np.zeros(1)
     add_means(draft, means, system.date, variant)
-    due = kinds["failures"].sum(0) * owed
+    due = failed.sum(0) * owed
     metrics = {
-        "default_probability": kinds["failures"].mean(0),
-        "fundamental_probability": kinds["fundamental_failures"].mean(0),
-        "contagious_probability": kinds["contagious_failures"].mean(0),
-        "recovery_rate": (payments * kinds["failures"]).sum(0) / np.where(due > 0, due, np.nan),
+        "default_probability": failed.mean(0),
+        "fundamental_probability": fundamental.mean(0),
+        "contagious_probability": contagious.mean(0),
+        "recovery_rate": (payments * failed).sum(0) / np.where(due > 0, due, np.nan),
         "equity": equity.mean(0),
     }
     draft.add_metrics(

@@ -2,16 +2,16 @@
 
 import dataclasses
 import inspect
-from typing import Any
 
 import polars as pl
 
 import knockon
 from knockon._errors import listing
 from knockon._result import Result
-from knockon.studies._lgd_options import from_setting
+from knockon.studies._arguments import arguments_of
 from knockon.studies._runner import Progress
 from knockon.studies.compare import compare_tails
+from knockon.studies.determinants import regress
 
 
 def rerun(
@@ -25,12 +25,17 @@ def rerun(
     label = result.label if label is None else label
     if result.study == "compare":
         again = compare_tails(result.inputs["tails"], date=result.settings["date"], label=label)
+    elif result.study == "determinants" and not result.inputs:
+        again = regress(
+            result["observations"], result["date_pairs"], result.settings, label, result.assumptions
+        )
     else:
         study = getattr(knockon, result.study.replace("-", "_"))
-        arguments: dict[str, Any] = {**result.settings, **result.inputs, "seed": result.seed}
-        arguments |= {"label": label, "threads": threads, "progress": progress}
-        if isinstance(arguments.get("lgd"), dict):
-            arguments["lgd"] = from_setting(arguments["lgd"], result.inputs.get("lgd_samples"))
+        arguments = arguments_of(result) | {
+            "label": label,
+            "threads": threads,
+            "progress": progress,
+        }
         accepted = inspect.signature(study).parameters
         again = study(**{name: value for name, value in arguments.items() if name in accepted})
 

@@ -19,7 +19,7 @@ from knockon.kernels._rare_events import SMALLEST, RareEvent
 from knockon.kernels._rare_events import at_least as estimate_rare
 from knockon.kernels._simulate import Model, build_model, tally
 from knockon.networks.market import net
-from knockon.studies._distributions import add_counts, add_means, mean_of
+from knockon.studies._distributions import add_default_counts, add_means
 from knockon.studies._dominance import dominance
 from knockon.studies._draft import Dates, Draft, choices, several
 from knockon.studies._economy import Economy, EconomyLoader, EconomySettings
@@ -203,22 +203,13 @@ def _record(
     def stacked(name: str) -> np.ndarray:
         return np.array([getattr(result, name) for result in results])
 
-    date, counts = economy.system.date, stacked("counts")
-    each = int(counts[0].sum())
-    distributions = {
-        "failures": counts,
-        "fundamental_failures": stacked("fundamental_counts"),
-        "contagious_failures": stacked("contagious_counts"),
-    }
-    for metric, values in distributions.items():
-        add_counts(draft, metric, values, date, variant)
-    some = np.minimum(np.arange(counts.shape[1]), 1.0)
+    date, each = economy.system.date, int(results[0].counts.sum())
+    counts = np.array(
+        [stacked(name) for name in ("counts", "fundamental_counts", "contagious_counts")]
+    )
+    means = add_default_counts(draft, counts, date, variant)
     shortfall = stacked("shortfall").sum(1)
-    means = {metric: mean_of(values) for metric, values in distributions.items()} | {
-        "any_failure": mean_of(counts, some),
-        "contagion": mean_of(distributions["contagious_failures"], some),
-        "shortfall": (shortfall, mean_variance(shortfall, stacked("shortfall_square"), each)),
-    }
+    means["shortfall"] = shortfall, mean_variance(shortfall, stacked("shortfall_square"), each)
     add_means(draft, means, date, variant)
 
     fundamental, contagious = stacked("fundamental"), stacked("contagious")

@@ -12,6 +12,7 @@ cdef struct Ranked:
 
 cdef struct Search:  # node i is bank i as a borrower, and node n + i the same bank as a lender
     int n
+    int attempts
     const double* prior  # NULL allows every link alike
     const uint64_t* keys
     double* total

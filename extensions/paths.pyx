@@ -1,0 +1,209 @@
+"""Day-by-day asset paths, cleared and settled on each day that a bank defaults.
+
+Sixteen paths advance together, each holding ln(assets / debt) for every bank. Only a path with a
+default leaves that loop. Node n of the network is the outside counterparty, which always pays.
+"""
+
+from libc.math cimport log
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from knockon.kernels._compiled cimport clearing, min_density
+from knockon.kernels._compiled.keyed cimport subkey
+from knockon.kernels._compiled.normals cimport WIDTH, exponential, independent_shocks, mix_shocks
+from knockon.kernels._compiled.support cimport (
+    INFEASIBLE, Scratch, close_scratch, const_doubles, doubles, is_set, open_scratch, vectorised,
+)
+
+import numpy as np
+
+cdef double GONE = 1e30
+
+
+cdef vectorised advance(
+    Py_ssize_t n, const uint64_t* keys, uint64_t stream, int64_t block, const float* root,
+    const int* spans, float* independent, float* mixed, const_doubles trend, doubles margins,
+    doubles lowest,
+) noexcept nogil:
+    cdef Py_ssize_t i, lane
+    independent_shocks(n, keys, stream, block, independent)
+    mix_shocks(n, n, root, spans, independent, mixed)
+    for lane in range(WIDTH):
+        lowest[lane] = GONE
+    for i in range(n):
+        for lane in range(WIDTH):
+            margins[i * WIDTH + lane] += trend[i] + mixed[i * WIDTH + lane]
+            lowest[lane] = min(lowest[lane], margins[i * WIDTH + lane])
+
+
+cdef class Engine:
+    """A model ready to run. It holds working space, so each thread makes its own."""
+
+    cdef Scratch scratch
+    cdef clearing.Clearing books
+    cdef min_density.Search search
+    cdef const double[:, ::1] network, trend, debt_scale
+    cdef const double[::1] first_margins, first_debts
+    cdef const float[:, ::1] root
+    cdef const int[:, ::1] spans
+    cdef uint64_t[::1] keys
+    cdef float[:, ::1] independent, mixed
+    cdef double[:, ::1] margins, debts, owed, claims, matrix, external, first_totals
+    cdef Py_ssize_t n
+    cdef uint64_t seed
+    cdef bint sparse
+
+    def __cinit__(self, model):
+        cdef Py_ssize_t i, n = len(model.debt)
+        self.n, self.seed, self.sparse = n, model.seed, model.sparse
+        self.network, self.trend, self.debt_scale = model.network, model.trend, model.debt_scale
+        self.first_margins, self.first_debts = np.log(model.assets / model.debt), model.debt
+        self.first_totals = np.array([model.network.sum(1), model.network.sum(0)])
+        self.root, self.spans = model.shocks.root, model.shocks.spans
+        self.keys = np.append(model.shocks.keys, np.zeros(1, np.uint64))
+        for i in range(n + 1):
+            self.keys[i] = subkey(self.seed, self.keys[i] + (i < n))
+        self.independent, self.mixed = np.zeros((2, n, WIDTH), np.float32)
+        self.margins, self.debts = np.zeros((n, WIDTH)), np.zeros((WIDTH, n))
+        self.owed, self.claims = np.zeros((2, WIDTH, n + 1))
+        self.matrix, self.external = np.zeros((n + 1, n + 1)), np.zeros((2, n + 1))
+        open_scratch(&self.scratch)
+        clearing.prepare(&self.books, n + 1, &self.scratch)
+        min_density.prepare(&self.search, n + 1, &self.scratch)
+        if self.scratch.failed:
+            raise MemoryError
+        self.search.prior, self.search.keys = NULL, &self.keys[0]
+        self.search.attempts = 1  # there may be millions of these networks to draw
+
+    def __dealloc__(self):
+        close_scratch(&self.scratch)
+
+    def run(
+        self, int64_t first_block, Py_ssize_t blocks, int removed, double lgd,
+        const unsigned char[::1] stop,
+    ):
+        """Return, for each path and bank, the day of its default (or -1), the kind of default, and
+        its equity at the end. Bank `removed`, unless negative, fails on day 0 with this `lgd`."""
+        cdef Py_ssize_t block, day, lane, i, row, n = self.n, last = self.trend.shape[0] - 1
+        outcome = (
+            np.full((blocks * WIDTH, n), -1, np.intc), np.zeros((blocks * WIDTH, n), np.int8),
+            np.zeros((blocks * WIDTH, n)),
+        )
+        cdef int[:, ::1] days = outcome[0]
+        cdef signed char[:, ::1] kinds = outcome[1]
+        cdef double[:, ::1] equity = outcome[2]
+        cdef double lowest[WIDTH]
+        with nogil:
+            for block in range(blocks):
+                self.start(lowest)
+                for day in range(last + 1):
+                    if is_set(&stop[0]):
+                        break
+                    if day:
+                        advance(
+                            n, &self.keys[0], subkey(self.seed, day), first_block + block,
+                            &self.root[0, 0], &self.spans[0, 0], &self.independent[0, 0],
+                            &self.mixed[0, 0], &self.trend[day, 0], &self.margins[0, 0], lowest,
+                        )
+                    for lane in range(WIDTH):
+                        if lowest[lane] < 0 or (day == 0 and removed >= 0):
+                            row = block * WIDTH + lane
+                            self.estimate(lane, first_block * WIDTH + row, day, &stop[0])
+                            self.clear(lane, day, removed if day == 0 else -1, lgd, &stop[0])
+                            self.settle(lane, day, &days[row, 0], &kinds[row, 0])
+                for lane in range(WIDTH):
+                    for i in range(n):
+                        if self.is_alive(i, lane):
+                            equity[block * WIDTH + lane, i] = self.equity(i, lane, last)
+        return outcome
+
+    cdef inline bint is_alive(self, Py_ssize_t bank, Py_ssize_t lane) noexcept nogil:
+        return bank == self.n or self.margins[bank, lane] < GONE
+
+    cdef inline double debt(self, Py_ssize_t bank, Py_ssize_t lane, Py_ssize_t day) noexcept nogil:
+        return self.debts[lane, bank] * self.debt_scale[day, bank]
+
+    cdef inline double equity(
+        self, Py_ssize_t bank, Py_ssize_t lane, Py_ssize_t day
+    ) noexcept nogil:
+        return self.debt(bank, lane, day) * (exponential(self.margins[bank, lane]) - 1)
+
+    cdef void start(self, double* lowest) noexcept nogil:
+        cdef Py_ssize_t lane, i, size = (self.n + 1) * sizeof(double)
+        for lane in range(WIDTH):
+            lowest[lane] = GONE
+            memcpy(&self.owed[lane, 0], &self.first_totals[0, 0], size)
+            memcpy(&self.claims[lane, 0], &self.first_totals[1, 0], size)
+            for i in range(self.n):
+                self.margins[i, lane] = self.first_margins[i]
+                self.debts[lane, i] = self.first_debts[i]
+                lowest[lane] = min(lowest[lane], self.first_margins[i])
+
+    cdef int estimate(
+        self, Py_ssize_t lane, int64_t path, Py_ssize_t day, const unsigned char* stop
+    ) except -1 nogil:
+        """Build the survivors' network. Maximum entropy would give back the block that is left."""
+        cdef Py_ssize_t i, j, m = self.n + 1
+        memset(&self.matrix[0, 0], 0, m * m * sizeof(double))
+        if self.sparse:
+            if min_density.solve(
+                &self.search, &self.owed[lane, 0], &self.claims[lane, 0],
+                subkey(subkey(~self.seed, path), day), stop,
+            ) == INFEASIBLE:
+                raise ArithmeticError("the survivors' totals no longer fit a network")
+            if not is_set(stop):
+                min_density.write_links(&self.search, &self.matrix[0, 0])
+            return 0
+        for i in range(m):
+            if self.is_alive(i, lane):
+                for j in range(m):
+                    self.matrix[i, j] = self.network[i, j] * self.is_alive(j, lane)
+        return 0
+
+    cdef int clear(
+        self, Py_ssize_t lane, Py_ssize_t day, int removed, double lgd, const unsigned char* stop
+    ) except -1 nogil:
+        cdef clearing.Clearing* books = &self.books
+        cdef Py_ssize_t i
+        cdef double debt, equity
+        clearing.use_network(books, &self.matrix[0, 0])
+        for i in range(self.n + 1):
+            debt, equity = 0, 2 * (books.claims[i] + books.owed[i])
+            if i < self.n and self.is_alive(i, lane):
+                debt, equity = self.debt(i, lane, day), self.equity(i, lane, day)
+                if i == removed:
+                    equity = min(equity, -lgd * books.owed[i], -1e-10 * (debt + books.claims[i]))
+            self.external[0, i] = debt + equity - books.claims[i]
+            self.external[1, i] = debt - books.owed[i]
+        if not clearing.settle(books, &self.external[0, 0], &self.external[1, 0], stop):
+            raise MemoryError
+        return 0
+
+    cdef void settle(
+        self, Py_ssize_t lane, Py_ssize_t day, int* days, signed char* kinds
+    ) noexcept nogil:
+        """Survivors lose what goes unpaid and repay what they owed the defaulters, who leave."""
+        cdef clearing.Clearing* books = &self.books
+        cdef Py_ssize_t i, j, k, m = self.n + 1
+        cdef double repaid, debt, equity
+        for k in range(books.count):
+            i = books.defaulters[k]
+            days[i], kinds[i], self.margins[i, lane] = day, books.status[i], GONE
+        for j in range(self.n):
+            repaid = 0
+            for k in range(books.count):
+                repaid += self.matrix[j, books.defaulters[k]]
+            if self.is_alive(j, lane) and (repaid > 0 or books.shortfall[j] > 0):
+                debt = self.debt(j, lane, day)
+                equity = max(self.equity(j, lane, day) - books.shortfall[j], 0.0)
+                debt = max(debt - repaid, 1e-9 * debt)
+                self.debts[lane, j] = debt / self.debt_scale[day, j]
+                self.margins[j, lane] = log(1 + equity / debt)
+        if self.sparse:
+            memset(&self.owed[lane, 0], 0, m * sizeof(double))
+            memset(&self.claims[lane, 0], 0, m * sizeof(double))
+            for i in range(m):
+                for j in range(m):
+                    if self.matrix[i, j] > 0 and self.is_alive(i, lane) and self.is_alive(j, lane):
+                        self.owed[lane, i] += self.matrix[i, j]
+                        self.claims[lane, j] += self.matrix[i, j]

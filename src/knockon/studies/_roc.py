@@ -1,0 +1,44 @@
+"""How well a score separates two groups. A higher score stands for a positive outcome."""
+
+import numpy as np
+
+from knockon.kernels._checks import Bools, Floats
+
+_Z_95 = 1.959964
+
+
+def _share_below(values: Floats, others: Floats) -> Floats:
+    """For each value, the share of the others that it exceeds, with ties counting half."""
+    ranked = np.sort(others)
+    return (np.searchsorted(ranked, values) + np.searchsorted(ranked, values, "right")) / (
+        2 * len(ranked)
+    )
+
+
+def area_under_curve(scores: Floats, outcomes: Bools) -> tuple[float, float, float]:
+    """The area with its 95% interval (DeLong et al. 1988). NaN where a group is too small."""
+    positive, negative = scores[outcomes], scores[~outcomes]
+    if not len(positive) or not len(negative):
+        return np.nan, np.nan, np.nan
+    wins, losses = _share_below(positive, negative), _share_below(negative, positive)
+    area = float(wins.mean())
+    if min(len(positive), len(negative)) < 2 or area in (0, 1):
+        return area, np.nan, np.nan
+    error = np.sqrt(wins.var(ddof=1) / len(wins) + losses.var(ddof=1) / len(losses))
+    # On the logit scale the interval stays within 0 and 1.
+    odds = area / (1 - area) * np.exp(np.array([-_Z_95, _Z_95]) * error / (area * (1 - area)))
+    low, high = odds / (1 + odds)
+    return area, float(low), float(high)
+
+
+def curve(scores: Floats, outcomes: Bools, points: int = 200) -> dict[str, Floats]:
+    cuts = np.append(
+        np.inf, np.unique(np.quantile(scores, np.linspace(0, 1, points), method="nearest"))[::-1]
+    )
+    return {
+        name: 1 - np.searchsorted(np.sort(group), cuts) / len(group)
+        for name, group in (
+            ("false_positive_rate", scores[~outcomes]),
+            ("true_positive_rate", scores[outcomes]),
+        )
+    }

@@ -1,0 +1,185 @@
+"""What drives fragility? Three analyses over a panel of cascades (Sachs 2011, chapter 4).
+
+(a) Does the gap between two dates' mean failures tell whether one dominates the other?
+(b) When does a constant LGD overstate the failures under a stochastic one?
+(c) How do capital, interbank lending, the LGD and entropy move mean failures?
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from knockon._errors import InputError
+from knockon._result import Result
+from knockon.inputs.source import TableLike
+from knockon.studies._draft import Dates, Draft, several
+from knockon.studies._observations import observe
+from knockon.studies._regression import Fit, NoFit, least_squares, logit, statsmodels
+from knockon.studies._runner import Progress
+from knockon.studies.cascade import cascade
+
+LGDS = (0.45, "mean:0.25", "mean:0.35", "mean:0.45", "mean:0.55", "mean:0.65")
+FEWEST_DATES = 5
+_DRIVERS = ("capital_ratio", "interbank_share", "lgd", "entropy")
+_SAME_MEAN = 0.02
+_SCHEMA = {
+    "observations": pl.Int64,
+    "r_squared": pl.Float64,
+    "auc": pl.Float64,
+    "explanation": pl.String,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    from_runs: tuple[int | None, ...]
+
+
+def determinants(
+    banks: TableLike | None = None,
+    *,
+    run: Result | Iterable[Result] | None = None,
+    exposures: TableLike | None = None,
+    balance: str = "outside",
+    netting: bool = False,
+    liabilities_from_assets: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    rule: str | None = None,
+    min_ratio: float | None = None,
+    risk_weight: float = 0.2,
+    book_equity: bool = False,
+    draws: int = 10_000,
+    date: Dates = None,
+    seed: int = 0,
+    label: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Regress cascade results on the state of the system. Needs the extra `stats`.
+
+    Give a panel of `banks` with the options of `cascade`, or one or more results of it as `run`.
+    """
+    options = {name: value for name, value in locals().items() if name != "run"}
+    statsmodels()
+    runs = (run,) if isinstance(run, Result) else several(run)
+    if (banks is None) == (not runs):
+        raise InputError("Give either a table of BANKS or stored cascades with --run.")
+    if runs:
+        defaults: dict[str, Any] = determinants.__kwdefaults__ or {}
+        free = ("banks", "label", "threads", "progress")
+        if extra := [
+            name
+            for name, value in options.items()
+            if name not in free
+            and value is not defaults[name]
+            and (defaults[name] is None or value != defaults[name])
+        ]:
+            raise InputError(
+                f"--{extra[0].replace('_', '-')} applies to BANKS; stored runs keep their settings."
+            )
+        ids = [stored.run_id for stored in runs if isinstance(stored, Result)]
+        return regress(*observe(runs), {"from_runs": ids}, label, runs[0].assumptions)
+    panel = cascade(**options, lgd=LGDS)
+    result = regress(*observe([panel]), {"from_runs": []}, label, panel.assumptions)
+    return dataclasses.replace(
+        result,
+        settings={name: value for name, value in panel.settings.items() if name in options},
+        inputs=panel.inputs,
+        seed=panel.seed,
+        warnings=panel.warnings + result.warnings,
+        seconds=panel.seconds + result.seconds,
+    )
+
+
+def regress(
+    observations: pl.DataFrame,
+    pairs: pl.DataFrame,
+    settings: Mapping[str, Any],
+    label: str | None,
+    assumptions: Mapping[str, str],
+) -> Result:
+    draft = Draft("determinants", label=label)
+    draft.assumptions = {
+        name: text
+        for name, text in assumptions.items()
+        if name in ("Rule", "Capital", "Network", "LGD")
+    }
+    draft.add("observations", observations)
+    draft.add("date_pairs", pairs)
+    empty = dict.fromkeys(("estimate", "std_error", "p_value"), pl.Float64)
+    draft.add("coefficients", pl.DataFrame(schema={"term": pl.String, **empty}), model="")
+    dates = observations["date"].n_unique()
+    for model, rows, estimate in _models(draft, observations, pairs):
+        row: dict[str, Any] = {"observations": len(rows)}
+        try:
+            if dates < FEWEST_DATES:
+                raise NoFit(f"This needs at least {FEWEST_DATES} dates, and there are {dates}.")
+            fit = estimate(rows)
+        except NoFit as reason:
+            row["explanation"] = str(reason)
+        else:
+            row |= {"r_squared": fit.r_squared, "auc": fit.auc}
+            draft.add("coefficients", fit.coefficients, model=model)
+        draft.add("regressions", pl.DataFrame([row], _SCHEMA), model=model)
+    return draft.finish(Settings(from_runs=tuple(settings["from_runs"])))
+
+
+def _models(
+    draft: Draft, observations: pl.DataFrame, pairs: pl.DataFrame
+) -> Iterator[tuple[str, pl.DataFrame, Callable[[pl.DataFrame], Fit]]]:
+    for degree in (1, 2):
+        rows = pairs.filter(degree=degree).with_columns(
+            difference_squared=pl.col("difference") ** 2
+        )
+        yield f"dominance_{degree}", rows, partial(_dominance, ["difference"])
+        yield (
+            f"dominance_{degree}_squared",
+            rows,
+            partial(_dominance, ["difference", "difference_squared"]),
+        )
+
+    constant, random = (observations.filter(stochastic=kind) for kind in (False, True))
+    gap = (pl.col("lgd") - pl.col("lgd_right")).abs()
+    both = constant.join(random, on=["date", "trigger_bank"], maintain_order="left").filter(
+        gap <= _SAME_MEAN
+    )
+    both = both.filter(gap == gap.min().over("variant")).select(
+        excess=pl.col("failures") - pl.col("failures_right"),
+        average=(pl.col("failures") + pl.col("failures_right")) / 2,
+    )
+    yield "constant_lgd_overstates", both, partial(_constant_lgd, True)
+    yield "constant_lgd_excess", both, partial(_constant_lgd, False)
+
+    rows = random if len(random) else constant
+    drivers = [name for name in _DRIVERS if rows[name].drop_nulls().n_unique() > (name == "lgd")]
+    for name in sorted(set(_DRIVERS) - set(drivers)):
+        why = (
+            "the runs have only one" if name == "lgd" else "it cannot be worked out from the table"
+        )
+        draft.warnings.append(f"The regression of failures leaves out {name}, since {why}.")
+    yield "failures", rows.drop_nulls(drivers), partial(_failures, drivers)
+
+
+def _dominance(terms: list[str], rows: pl.DataFrame) -> Fit:
+    return logit(rows["dominance"], rows[terms])
+
+
+def _constant_lgd(as_logit: bool, rows: pl.DataFrame) -> Fit:
+    if not len(rows):
+        raise NoFit(
+            "This needs a constant and a stochastic LGD of one mean, such as 0.45 and mean:0.45."
+        )
+    terms = rows.select("average")
+    return (
+        logit(rows["excess"] > 1e-12, terms) if as_logit else least_squares(rows["excess"], terms)
+    )
+
+
+def _failures(drivers: list[str], rows: pl.DataFrame) -> Fit:
+    if not drivers:
+        raise NoFit("None of the drivers can be worked out. Add total_assets to the table.")
+    return least_squares(rows["failures"], rows[drivers], rows["trigger_bank"])

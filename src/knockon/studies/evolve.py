@@ -1,0 +1,279 @@
+"""How does risk build up day by day, and in what order do banks default?"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from knockon._errors import InputError, counted
+from knockon._result import Result
+from knockon.inputs.source import TableLike
+from knockon.kernels import _checks
+from knockon.kernels._checks import Floats, Ints
+from knockon.kernels._paths import PathModel, Paths, PathTally, one_path, tally_paths
+from knockon.kernels._shocks import Shocks, correlation_root
+from knockon.studies._distributions import add_default_counts, add_means
+from knockon.studies._dominance import dominance
+from knockon.studies._draft import Dates, Draft, choices
+from knockon.studies._economy import Economy, EconomyLoader, EconomySettings
+from knockon.studies._panel import describe_outside, outside_shares
+from knockon.studies._runner import Progress, Runner
+from knockon.studies._statistics import mean_variance
+from knockon.studies.clear import STATUSES
+
+DEPENDENCES = ("correlated", "common")
+DAYS_A_YEAR = 365
+MOST_PATHS = 10**8
+MOST_DAYS = 30 * DAYS_A_YEAR
+MOST_BANKS = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(EconomySettings):
+    dependence: tuple[str, ...]
+    xi: float
+    unscaled: bool
+    days: int
+    paths: int
+    path: int | None
+    replay: bool
+    removal: bool
+    removal_lgd: float
+
+
+def evolve(
+    banks: TableLike | None = None,
+    *,
+    market: TableLike | None = None,
+    calibration: Result | None = None,
+    parameters: TableLike | None = None,
+    correlation: float | TableLike | None = None,
+    rates: TableLike | None = None,
+    rate: float | None = None,
+    method: str = "mle",
+    drift: str = "estimated",
+    window: float = 1.0,
+    exposures: TableLike | None = None,
+    network: str | Iterable[str] | None = None,
+    balance: str = "outside",
+    liabilities_from_assets: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    dependence: str | Iterable[str] | None = None,
+    xi: float = 0.1,
+    unscaled: bool = False,
+    days: int = 365,
+    paths: int = 10_000,
+    path: int | None = None,
+    replay: bool = False,
+    removal: bool = False,
+    removal_lgd: float = 1.0,
+    date: Dates = None,
+    seed: int = 0,
+    label: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate daily asset paths, clearing and settling on each day that a bank defaults.
+
+    The arguments are the flags of `knockon evolve`; the dynamics are given as for `simulate`.
+    """
+    given = dict(locals())
+    draft = Draft("evolve", seed=seed, label=label)
+    kinds = draft.attempt(choices, "--dependence", dependence, DEPENDENCES)
+    if not kinds:
+        known = any(source is not None for source in (market, calibration, correlation))
+        kinds = DEPENDENCES if known else ("common",)
+    loader = EconomyLoader(draft, given, needs_correlation="correlated" in kinds)
+    count = draft.attempt(_checks.whole, "--paths", paths, 2, MOST_PATHS) or MOST_PATHS
+    settings = Settings(
+        **loader.fields,
+        dependence=kinds,
+        xi=draft.attempt(_checks.number, "--xi", xi, 0, 1) or 0.0,
+        unscaled=bool(unscaled),
+        days=draft.attempt(_checks.whole, "--days", days, 1, MOST_DAYS) or 0,
+        paths=count,
+        path=None if path is None else draft.attempt(_checks.whole, "--path", path, 1, count),
+        replay=bool(replay),
+        removal=bool(removal),
+        removal_lgd=draft.attempt(_checks.number, "--removal-lgd", removal_lgd, 0, 1) or 0.0,
+    )
+    if "sampled" in settings.network or (
+        "min-density" in settings.network and exposures is not None
+    ):
+        draft.problems.append(
+            "evolve takes --network max-entropy, or min-density without --exposures."
+        )
+    if replay and market is None:
+        draft.problems.append("--replay needs --market, for the implied path.")
+    runner = Runner(threads, progress)
+    job = _Job(
+        settings,
+        draft.seed,
+        loader.load(settings, settings.days / DAYS_A_YEAR, runner),
+        loader.linked,
+    )
+    if max(len(economy.system.banks) for economy in job.economies) > MOST_BANKS:
+        raise InputError(f"evolve takes up to {MOST_BANKS:,} banks a date. Leave the smallest out.")
+    if not loader.linked:
+        draft.warnings.append(
+            f"{loader.table.origin} has no interbank columns and there are no --exposures, "
+            f"so no default "
+            "can spread."
+        )
+    shares = []
+    for task, outcome in runner.map(job, job.tasks()):
+        shares.append(outcome.outside)
+        _record(draft, job.economies[task.economy], task, outcome, settings)
+    if loader.linked:
+        describe_outside(draft, shares)
+    draft.add("dominance", dominance(draft.table("tails")))
+    draft.assumptions["Paths"] = (
+        f"{settings.paths:,} of {counted(settings.days, 'day')}, seed {draft.seed}"
+    )
+    if "common" in kinds:
+        scale = (
+            "as printed, with less than unit variance" if unscaled else "scaled to unit variance"
+        )
+        draft.assumptions["Common"] = f"a shared shock of weight {settings.xi:g}, {scale}"
+    return draft.finish(settings)
+
+
+class _Task(NamedTuple):
+    economy: int
+    dependence: str
+    method: str | None
+
+    @property
+    def variant(self) -> str:
+        return f"{self.dependence}/{self.method}" if self.method else self.dependence
+
+
+class _Outcome(NamedTuple):
+    tally: PathTally
+    path: int
+    sequence: Paths
+    outside: tuple[float, float]
+    calendar: Ints | None
+
+
+@dataclass(frozen=True)
+class _Job:
+    settings: Settings
+    seed: int
+    economies: Sequence[Economy]
+    linked: bool
+
+    def tasks(self) -> list[_Task]:
+        kinds = self.settings.dependence + ("replay",) * self.settings.replay
+        methods = self.settings.methods if self.linked else [None]
+        return list(
+            itertools.starmap(_Task, itertools.product(range(len(self.economies)), kinds, methods))
+        )
+
+    def __call__(self, task: _Task, threads: int) -> _Outcome:
+        economy, settings = self.economies[task.economy], self.settings
+        system, n = economy.system, len(economy.system.banks)
+        network = (
+            system.network(settings, task.method, self.seed)
+            if task.method
+            else np.zeros((n + 1, n + 1))
+        )
+        calendar, root = None, np.zeros((n, n))
+        if replay := task.dependence == "replay":
+            calendar, log_assets, log_debt = _history(economy)
+        else:
+            volatility = system.columns["volatility"]
+            years = np.arange(settings.days + 1)[:, None] / DAYS_A_YEAR
+            log_assets = (
+                np.log(system.columns["asset_value"])
+                + (system.columns["drift"] - volatility**2 / 2) * years
+            )
+            log_debt = np.log(system.columns["debt"]) + economy.rate * years
+            root = self._root(economy, task.dependence) * volatility[:, None] / DAYS_A_YEAR**0.5
+        model = PathModel(
+            network=network,
+            sparse=task.method == "min-density",
+            assets=np.exp(log_assets[0]),
+            debt=np.exp(log_debt[0]),
+            trend=np.diff(log_assets - log_debt, axis=0, prepend=0),
+            debt_scale=np.exp(log_debt - log_debt[0]),
+            shocks=Shocks.of(root, system.keys),
+            seed=self.seed,
+        )
+        lgd = settings.removal_lgd if settings.removal and not replay else None
+        tally = tally_paths(model, 1 if replay else settings.paths, lgd, threads)
+        path = tally.worst_path if replay or settings.path is None else settings.path - 1
+        return _Outcome(tally, path, one_path(model, path), outside_shares(network), calendar)
+
+    def _root(self, economy: Economy, dependence: str) -> Floats:
+        if dependence == "correlated":
+            return correlation_root(economy.correlation)
+        own, shared = (1 - self.settings.xi) ** 2, self.settings.xi**2
+        root = correlation_root((own * np.eye(len(economy.correlation)) + shared) / (own + shared))
+        return root * float(np.sqrt(own + shared)) if self.settings.unscaled else root
+
+
+def _history(economy: Economy) -> tuple[Ints, Floats, Floats]:
+    """The days of the calibration window, with log assets and log debt, held still over gaps."""
+    assert economy.calibration is not None
+    fits = [economy.calibration.fits[bank] for bank in economy.system.banks]
+    days = np.unique(np.concatenate([fitted.days for fitted in fits]))
+    places = [np.maximum(np.searchsorted(fitted.days, days, "right") - 1, 0) for fitted in fits]
+    assets = np.column_stack(
+        [fitted.fit.assets[at] for fitted, at in zip(fits, places, strict=True)]
+    )
+    debt = np.column_stack([fitted.debt[at] for fitted, at in zip(fits, places, strict=True)])
+    return days, np.log(assets), np.log(debt)
+
+
+def _record(
+    draft: Draft, economy: Economy, task: _Task, outcome: _Outcome, settings: Settings
+) -> None:
+    tally, banks = outcome.tally, pl.Series(economy.system.banks)
+    labels: dict[str, Any] = {"date": economy.system.date, "variant": task.variant}
+    paths = int(tally.counts[0].sum())
+    fundamental, contagious = tally.defaults.cumsum(1) / paths
+    calendar = outcome.calendar
+    days = np.arange(len(fundamental)) if calendar is None else calendar - calendar[0]
+    draft.add(
+        "stability",
+        {"day": days, "stability_index": 1 - (fundamental + contagious).mean(1)},
+        **labels,
+    )
+
+    when, kinds = outcome.sequence.days[0], outcome.sequence.kinds[0].astype(int)
+    failed = np.lexsort((kinds, when))[(kinds == 0).sum() :]
+    sequence = {
+        "sequence": np.arange(1, len(failed) + 1),
+        "day": days[when[failed]],
+        "calendar_date": pl.Series(
+            [None] * len(failed) if calendar is None else calendar[when[failed]], dtype=pl.Int64
+        ).cast(pl.Date),
+        "bank": banks[failed],
+        "status": pl.Series(STATUSES)[kinds[failed]],
+    }
+    draft.add("default_sequences", sequence, **labels, path=outcome.path + 1)
+    if calendar is not None:
+        return
+
+    day, bank = np.indices(fundamental.shape).reshape(2, -1)
+    chances = {"fundamental_probability": fundamental, "contagious_probability": contagious}
+    draft.add(
+        "daily_defaults",
+        {"day": day, "bank": banks[bank]} | {k: v.ravel() for k, v in chances.items()},
+        **labels,
+    )
+    final = {"default_probability": fundamental[-1] + contagious[-1]} | {
+        k: v[-1] for k, v in chances.items()
+    }
+    draft.add_metrics("bank_results", {"bank": banks}, final, **labels)
+    add_means(draft, add_default_counts(draft, tally.counts[:, None], **labels), **labels)
+    if settings.removal:
+        mean, square = tally.added / paths
+        errors = np.sqrt(mean_variance(mean, square, paths))
+        draft.add(
+            "removals", {"bank": banks, "added_failures": mean, "std_error": errors}, **labels
+        )

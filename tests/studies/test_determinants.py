@@ -1,0 +1,88 @@
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+import statsmodels.api as sm
+from scipy.special import expit
+
+import knockon
+from knockon import Network
+from knockon.studies._regression import NoFit, least_squares, logit
+from tests.support import real
+
+
+def slopes(result, model="failures"):
+    return dict(result["coefficients"].filter(model=model).select("term", "estimate").iter_rows())
+
+
+def test_least_squares_recovers_planted_slopes_and_matches_explicit_dummies():
+    rng = np.random.default_rng(0)
+    group = rng.integers(0, 12, 3000)
+    x = rng.normal(size=(3000, 2)) + group[:, None] / 3
+    y = x @ [-4, 1.5] + group + rng.normal(size=3000) * np.abs(x[:, 0])
+    fit = least_squares(pl.Series(y), pl.DataFrame(x, ["a", "b"]), pl.Series(group))
+    assert (
+        np.abs(fit.coefficients["estimate"].to_numpy() - [-4, 1.5])
+        < 3 * fit.coefficients["std_error"].to_numpy()
+    ).all()
+    explicit = sm.OLS(y, np.column_stack([x, np.eye(12)[group]])).fit(cov_type="HC1")
+    np.testing.assert_allclose(fit.coefficients["std_error"], explicit.bse[:2])
+    assert fit.r_squared == pytest.approx(explicit.rsquared)
+
+
+def test_the_logit_recovers_planted_coefficients():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(0, 0.01, 20_000)
+    fit = logit(pl.Series(rng.random(20_000) < expit(-2 + 500 * x)), pl.DataFrame({"x": x}))
+    assert fit.coefficients["estimate"].to_list() == pytest.approx([-2, 500], rel=0.05)
+    assert 0.8 < fit.auc < 0.85
+
+
+def test_what_cannot_be_fitted_is_explained():
+    x = np.arange(30.0)
+    with pytest.raises(NoFit, match="perfect separation"):
+        logit(pl.Series(x > 11), pl.DataFrame({"x": x}))
+    with pytest.raises(NoFit, match="a and c move together"):
+        least_squares(pl.Series(x**2), pl.DataFrame({"a": x, "b": np.sin(x), "c": 1 - 2 * x}))
+    few = knockon.determinants("example:synthetic", date="2021", draws=50)
+    assert few["regressions"]["explanation"].str.contains("at least 5 dates").all()
+    assert not len(few["coefficients"])
+
+
+def test_a_panel_and_its_stored_runs_agree(run):
+    inputs = "example:synthetic --exposures example:synthetic"
+    assert "fall with capital ratio" in run(f"determinants {inputs} --draws 500").stdout
+    lgds = "--lgd 0.45 " + " ".join(f"--lgd mean:0.{m}5" for m in range(2, 7))
+    run(f"cascade {inputs} --draws 500 {lgds} --date ..2022")
+    run(f"cascade {inputs} --draws 500 {lgds} --date 2022..")
+    run("determinants --run 2 --run 3")
+    panel, stored = (knockon.Store().load(k) for k in (1, 4))
+    assert slopes(panel) == pytest.approx(slopes(stored))
+    assert slopes(panel)["capital_ratio"] < 0 < slopes(panel)["lgd"]
+    for k in (1, 4):
+        assert f"the same numbers as run {k}" in run(f"rerun {k}").stdout
+
+    row = panel["observations"].row(0, named=True)
+    others = knockon.example("synthetic").filter(
+        pl.col("bank") != row["trigger_bank"], date=row["date"]
+    )
+    assert row["capital_ratio"] == pytest.approx(others["capital"].sum() / others["rwa"].sum())
+    matrix = Network.from_result(
+        knockon.network(exposures="example:synthetic", date=row["date"])
+    ).to_numpy()[1:, 1:]
+    shares = matrix[matrix > 0] / matrix.sum()
+    assert row["entropy"] == pytest.approx(-shares @ np.log(shares))
+    assert row["interbank_share"] == pytest.approx(matrix.sum() / others["total_assets"].sum())
+
+
+def test_the_spanish_panel():
+    result = knockon.determinants(
+        real("spain_banks_2005_2013/banks.csv"), date="2005..2007", draws=200
+    )
+    assert slopes(result)["lgd"] > 0
+
+
+def test_a_missing_statsmodels_names_the_extra(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "statsmodels", None)
+    assert "[stats]" in run("determinants example:synthetic", 1).stderr

@@ -1,0 +1,136 @@
+import numpy as np
+import polars as pl
+import pytest
+from scipy.special import ndtr
+
+import knockon
+from knockon.kernels._paths import PathModel, one_path, run_paths
+from knockon.kernels._shocks import Shocks
+from tests.support import assert_frequencies, assert_same_tables, bank_values, links, pooled, real
+
+
+def scripted(liabilities, assets, debt, returns, sparse=False):
+    """A model whose assets follow the given daily gross returns."""
+    n = len(assets)
+    return PathModel(
+        network=np.pad(np.array(liabilities, float), (0, 1)),
+        sparse=sparse,
+        assets=np.array(assets, float),
+        debt=np.array(debt, float),
+        trend=np.log([np.ones(n), *returns]),
+        debt_scale=np.ones((len(returns) + 1, n)),
+        shocks=Shocks.of(np.zeros((n, n)), np.arange(n, dtype=np.uint64)),
+        seed=0,
+    )
+
+
+def banks(n=1, debt=90.0, drift=0.02):
+    return pl.DataFrame(
+        {
+            "bank": list("ABCD"[:n]),
+            "total_assets": 100.0,
+            "total_liabilities": debt,
+            "drift": drift,
+            "volatility": 0.08,
+        }
+    )
+
+
+def first_passage(margin, trend, volatility, years):
+    """With the barrier moved for daily monitoring (Broadie, Glasserman and Kou 1997)."""
+    margin, deviation = margin + 0.5826 * volatility / 365**0.5, volatility * years**0.5
+    reflected = np.exp(-2 * trend * margin / volatility**2) * ndtr(
+        (trend * years - margin) / deviation
+    )
+    return ndtr((-margin - trend * years) / deviation) + reflected
+
+
+@pytest.mark.parametrize(
+    ("options", "scale"), [({}, 1), ({"xi": 0.5}, 1), ({"xi": 0.3, "unscaled": True}, 0.58**0.5)]
+)
+def test_one_bank_matches_the_first_passage_formula(options, scale):
+    daily = knockon.evolve(banks(), rate=0.03, paths=400_000, **options)["daily_defaults"]
+    days = np.array([60, 180, 365])
+    expected = first_passage(np.log(100 / 90), 0.02 - 0.08**2 / 2 - 0.03, 0.08 * scale, days / 365)
+    assert_frequencies(daily["fundamental_probability"].to_numpy()[days], expected, 400_000)
+
+
+def test_three_banks_worked_by_hand():
+    """Day 2: A is 6 short on 30, so B loses 4 and C 2; C repays its 5 to A.
+    That leaves B at 56 against 50, and C at 73 against 65.
+    Day 3: B falls to 42 and is 8 short, all on C, whose assets have risen to 80.3."""
+    liabilities = [[0, 20, 10], [0, 0, 12], [5, 0, 0]]
+    returns = [[0.95, 1, 1], [84 / 95, 1, 1], [1, 0.75, 1.1]]
+    path = one_path(scripted(liabilities, [100, 60, 80], [90, 50, 70], returns), 0)
+    assert (path.days.tolist(), path.kinds.tolist()) == ([[2, 3, -1]], [[1, 1, 0]])
+    assert path.equity[0] == pytest.approx([0, 0, 80.3 - 65 - 8], abs=1e-11)
+    returns[2] = [1, 0.75, 0.95]
+    assert one_path(
+        scripted(liabilities, [100, 60, 80], [90, 50, 70], returns), 0
+    ).kinds.tolist() == [[1, 1, 2]]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_settlement_lowers_each_survivors_equity_by_its_unpaid_claims(seed):
+    rng = np.random.default_rng(seed)
+    liabilities = rng.uniform(1, 5, (6, 6)) * (1 - np.eye(6))
+    short = rng.uniform(0.5, 4)
+    model = scripted(liabilities, [100] * 6, [90] * 6, [[(90 - short) / 100, 1, 1, 1, 1, 1]])
+    unpaid = short * liabilities[0] / liabilities[0].sum()
+    np.testing.assert_allclose(one_path(model, 0).equity[0, 1:], (10 - unpaid)[1:], atol=1e-11)
+
+
+def test_minimum_density_is_drawn_afresh_and_loses_no_money():
+    liabilities = np.random.default_rng(0).uniform(1, 5, (6, 6)) * (1 - np.eye(6))
+    model = scripted(liabilities, [100] * 6, [90] * 6, [[0.87, 1, 1, 1, 1, 1]], sparse=True)
+    equity = run_paths(model, 0, 200, bytearray(1)).equity
+    np.testing.assert_allclose(equity.sum(1), 50 - 3)
+    assert len(np.unique(equity.round(6), axis=0)) > 4
+
+
+def test_the_removal_test_and_the_stability_index():
+    result = knockon.evolve(
+        banks(3), exposures=links(("B", "A", 30), ("C", "B", 1e-9)), removal=True, paths=4000
+    )
+    added = dict(result["removals"].select("bank", "added_failures").iter_rows())
+    chance = bank_values(result, "default_probability")
+    assert added["A"] == pytest.approx(1 - chance["B"])
+    assert added["C"] == 0
+    assert result["stability"]["stability_index"][-1] == pytest.approx(1 - sum(chance.values()) / 3)
+    assert pooled(result)["mean"].item() == pytest.approx(sum(chance.values()))
+    assert len(result["default_sequences"]) == 3
+    assert result["default_sequences"]["day"].is_sorted()
+
+
+def test_correlation_spreads_the_distribution():
+    result = knockon.evolve(banks(4), correlation=0.9, paths=40_000)
+    correlated, common = pooled(result, "any_failure")["mean"]
+    assert correlated < 0.7 * common
+
+
+def test_the_replay_finds_the_first_day_under_water():
+    folder = real("us_financials_2002_2019")
+    inputs = {"banks": folder / "banks.csv", "market": folder / "market.csv", "date": "2008-08-29"}
+    replay = knockon.evolve(**inputs, replay=True, paths=16)["default_sequences"].filter(
+        variant="replay"
+    )
+    under = knockon.calibrate(**inputs)["asset_values"].filter(
+        pl.col("asset_value") < pl.col("debt")
+    )
+    expected = under.group_by("bank").agg(pl.col("day").min())
+    assert dict(replay.select("bank", "calendar_date").iter_rows()) == dict(expected.iter_rows())
+    assert {"FMCC", "FNMA"} <= set(replay["bank"])
+
+
+def test_the_command_prints_stores_and_repeats(run):
+    options = (
+        "--date 2021Q1 --date 2023 --paths 500 --removal --replay --path 7 --network max-entropy "
+        "--network min-density"
+    )
+    assert (
+        "Removal test"
+        in run(f"evolve example:synthetic --market example:synthetic {options}").stdout
+    )
+    stored = knockon.Store().load()
+    assert len(stored["dominance"].filter(metric="failures")) == 8 * 7 * 2
+    assert_same_tables(knockon.rerun(stored, threads=1), stored)

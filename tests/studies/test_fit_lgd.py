@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+import knockon
+from knockon import InputError
+from tests.support import real
+
+
+def fit(values):
+    return knockon.fit_lgd(pl.DataFrame({"lgd": values}))["lgd_fits"].row(0, named=True)
+
+
+def test_the_published_moments_give_the_published_parameters():
+    found = fit(0.45 + 0.39 * (99 / 100) ** 0.5 * np.tile([1, -1], 50))
+    assert (found["alpha"], found["beta"]) == pytest.approx((0.28, 0.345), abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("shape", "u_shaped"), [((0.28, 0.35), True), ((2, 6), False), ((0.5, 2), False)]
+)
+def test_errors_agree_with_a_bootstrap(shape, u_shaped):
+    rng = np.random.default_rng(0)
+    values = rng.beta(*shape, 1500)
+    samples = rng.choice(values, (4000, 1500))
+    m = samples.mean(1)
+    k = m * (1 - m) / samples.var(1, ddof=1) - 1
+    found = fit(values)
+    assert (found["alpha_error"], found["beta_error"]) == pytest.approx(
+        ((m * k).std(), ((1 - m) * k).std()), rel=0.06
+    )
+    assert found["u_shaped"] == u_shaped
+    expected = 1500 * np.diff(stats.beta.cdf(np.linspace(0, 1, 11), found["alpha"], found["beta"]))
+    assert found["fit_p_value"] == pytest.approx(
+        stats.chisquare(np.histogram(values, 10, (0, 1))[0], expected, ddof=2).pvalue
+    )
+
+
+def test_values_outside_are_refused_by_row_or_clipped(run):
+    Path("l.csv").write_text("lgd,Sector\n1.5,a\n" + "0.1,a\n0.5,a\n0.8,a\n" * 4 + "-0.1,b\n")
+    error = run("fit-lgd l.csv", 2).stderr
+    assert all(part in error for part in ("row 2,", "row 15,", "--clip"))
+    page = run("fit-lgd l.csv --clip --by sector").stdout
+    assert "fewer than 10" in page
+    assert "the same numbers" in run("rerun").stdout
+    run(
+        f"cascade example:kenya --draws 10 --lgd "
+        f"{knockon.Store().load()['lgd_fits']['argument'][0]}"
+    )
+
+
+def test_the_fdic_losses():
+    result = knockon.fit_lgd(real("fdic_bank_failure_losses/lgd.csv"), clip=True, by="year")
+    overall = result["lgd_fits"].row(0, named=True)
+    assert (overall["observations"], overall["u_shaped"]) == (2611, False)
+    assert overall["fit_p_value"] < 0.001
+
+
+@pytest.mark.parametrize("values", [[0.4] * 20, [0.0, 1.0] * 10, [0.1, 0.2]])
+def test_samples_that_fit_no_beta(values):
+    with pytest.raises(InputError, match="no beta can be fitted"):
+        fit(values)
