@@ -27,7 +27,8 @@ def balance_sheets(rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame
         ties = ties * rng.lognormal(0, 0.08, (n, n))
         rwa = assets * risk_weight
         capital = rwa * (ratio + ratio_offset + rng.normal(0, 0.0015, n))
-        owed = np.round(0.0125 * ties * rwa * (assets / assets.mean())[:, None] ** 0.6, 1)
+        appetite = 0.0125 * (1 + 0.15 * np.sin(2.2 * len(banks)) - 0.01 * len(banks))
+        owed = np.round(appetite * ties * rwa * (assets / assets.mean())[:, None] ** 0.6, 1)
         figures = {
             "total_assets": assets,
             "total_liabilities": assets - 1.1 * capital,
@@ -70,6 +71,64 @@ def shocks(rng: np.random.Generator) -> pl.DataFrame:
     return pl.DataFrame({"scenario": names, "bank": BANKS * 20, "shock": losses.ravel()})
 
 
+def borrowers(rng: np.random.Generator) -> dict[str, pl.DataFrame]:
+    """Firms whose chance of default rises as their assets fall toward their debt."""
+    rows, balances, market = [], [], []
+    days = pl.date_range(pl.date(2023, 1, 1), pl.date(2023, 12, 31), eager=True)
+    for number in range(1, 61):
+        firm, assets, sigma = f"Synthetic {number:02}", rng.lognormal(7, 1), rng.uniform(0.1, 0.3)
+        debt, short, trend = (
+            assets * rng.uniform(0.4, 0.9),
+            rng.uniform(0.5, 0.9),
+            rng.normal(0.02, 0.06),
+        )
+        for year in range(2019, 2024):
+            change = rng.normal(trend, sigma)
+            assets, debt = assets * np.exp(change), debt * np.exp(0.02 + 0.6 * change)
+            defaulted = rng.random() < ndtr(-(np.log(assets / debt) + trend) / sigma - 0.6)
+            rows.append(
+                {
+                    "firm": firm,
+                    "date": f"{year}-12-31",
+                    "total_assets": assets,
+                    "current_liabilities": short * debt,
+                    "long_term_liabilities": (1 - short) * debt,
+                    "working_capital": assets * rng.uniform(0.3, 0.6) - short * debt,
+                    "retained_earnings": 0.6 * (assets - debt),
+                    "operating_income": assets * (0.04 + 0.3 * change),
+                    "revenue": 1.2 * assets,
+                    "defaulted": int(defaulted),
+                }
+            )
+            if defaulted:
+                break
+        if year == 2023 and len(balances) < 8:
+            open_days = days.filter(days.dt.weekday() <= 6)
+            flow = rng.normal(0, 1.2 * assets * sigma / 313**0.5, len(open_days))
+            balances.append(
+                pl.DataFrame(
+                    {"firm": firm, "date": open_days, "balance": lfilter([1], [1, -0.95], flow)}
+                )
+            )
+        elif year == 2023 and len(market) < 2:
+            open_days = days.filter(days.dt.weekday() <= 5)
+            walk = rng.normal(0, 0.4 / 261**0.5, len(open_days)).cumsum()
+            market.append(
+                pl.DataFrame(
+                    {
+                        "date": open_days,
+                        "firm": firm,
+                        "market_cap": 0.5 * assets * np.exp(walk - walk[-1]),
+                    }
+                )
+            )
+    return {
+        "firms": pl.DataFrame(rows),
+        "balances": pl.concat(balances),
+        "market": pl.concat(market),
+    }
+
+
 def main() -> None:
     banks, exposures = balance_sheets(np.random.default_rng(2021))
     banks.write_csv(EXAMPLES / "synthetic/banks.csv", float_precision=1)
@@ -85,6 +144,8 @@ def main() -> None:
         pl.DataFrame({"group": kind, "lgd": rng.beta(*shape, 150)}) for kind, shape in kinds.items()
     )
     pl.concat(losses).write_csv(EXAMPLES / "synthetic/losses.csv", float_precision=4)
+    for name, table in borrowers(np.random.default_rng(2023)).items():
+        table.write_csv(EXAMPLES / f"borrowers/{name}.csv", float_precision=2)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ CREATE TABLE knockon_tables.regressions (
 );
 CREATE VIEW regressions AS SELECT * EXCLUDE (position) FROM knockon_tables.regressions;
 
--- With robust errors.
+-- With robust errors and their p-values, and for the model `failures` errors clustered by date.
 CREATE TABLE knockon_tables.coefficients (
     run_id BIGINT NOT NULL,
     position UINTEGER NOT NULL,
@@ -105,7 +105,8 @@ CREATE TABLE knockon_tables.coefficients (
     term VARCHAR,
     estimate DOUBLE,
     std_error DOUBLE,
-    p_value DOUBLE
+    p_value DOUBLE,
+    clustered_error DOUBLE
 );
 CREATE VIEW coefficients AS SELECT * EXCLUDE (position) FROM knockon_tables.coefficients;
 

@@ -32,6 +32,7 @@ __all__ = [
     "kernels",
     "network",
     "rerun",
+    "score",
     "simulate",
     "stress",
     "write_network",
@@ -62,6 +63,7 @@ _HOMES = {
     "fit_lgd": "studies.fit_lgd",
     "network": "studies.network",
     "rerun": "studies.rerun",
+    "score": "studies.score",
     "simulate": "studies.simulate",
     "stress": "studies.stress",
     "write_network": "report.network_files",
@@ -94,6 +96,7 @@ if TYPE_CHECKING:
     from knockon.studies.fit_lgd import fit_lgd
     from knockon.studies.network import network
     from knockon.studies.rerun import rerun
+    from knockon.studies.score import score
     from knockon.studies.simulate import simulate
     from knockon.studies.stress import stress
 else:

@@ -21,6 +21,7 @@ COMMANDS = {
         "evolve": "Risk day by day, and the order of defaults.",
         "fit-lgd": "Fit the loss given default to observed losses.",
         "determinants": "What drives fragility over a panel of dates?",
+        "score": "Default probabilities for borrowers, listed or private.",
     },
     "Inputs and past runs": {
         "examples": "List the examples, or write one out as a template.",

@@ -28,7 +28,7 @@ def command(name: str | None, table: str | None, output: Path | None, format: st
     name = name.removeprefix("example:")
     tables = example_tables(name)
     if output is None:
-        click.echo(example_file(name, table or next(iter(tables))).read_bytes(), nl=False)
+        click.echo(example_file(name, table).read_bytes(), nl=False)
         return
     targets = {
         output / f"{kind}.csv": example_file(name, kind) for kind in ([table] if table else tables)

@@ -9,12 +9,15 @@ from knockon.inputs.dates import read_dates
 from knockon.inputs.files import open_grids
 from knockon.inputs.grid import Grid, as_text
 from knockon.inputs.layout import find_table, match_columns
-from knockon.inputs.numbers import Readings, read_numbers
+from knockon.inputs.numbers import MISSING, Readings, read_numbers
 from knockon.inputs.schemas import Column, Schema, simplify
 from knockon.inputs.source import Source, TableLike
 from knockon.inputs.table import Table
 from knockon.kernels._checks import LARGEST_AMOUNT
 
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
+    ("0", "false", "no", "n"), 0.0
+)
 _SCALES = {
     "thousands": r"thousands?|000s?|k|tsd",
     "millions": r"millions?|m|mn|mm|mio|mln",
@@ -73,7 +76,11 @@ def _choose_grid(grids: list[Grid], schema: Schema, source: Source) -> Grid:
 def _fill(
     table: Table, cells: dict[Column, pl.Series], source: Source, delimiter: str | None
 ) -> None:
-    readings = {column: read_numbers(raw) for column, raw in cells.items() if column.numeric}
+    readings = {
+        column: read_numbers(raw)
+        for column, raw in cells.items()
+        if column.numeric and column.kind != "flag"
+    }
     styles = {reading.style for reading in readings.values()} - {None}
     # A file that is separated by commas comes from a place that writes decimal points.
     file_style = styles.pop() if len(styles) == 1 else "point" if delimiter == "," else None
@@ -82,6 +89,8 @@ def _fill(
         table.frame = table.frame.with_columns(cell=as_text(raw))
         if column.kind == "text":
             values = _names(table.frame["cell"])
+        elif column.kind == "flag":
+            values = _flags(table, column.name)
         elif column.kind == "date":
             values = _dates(table, raw, source.date_order)
         else:
@@ -96,6 +105,17 @@ def _fill(
 def _names(cells: pl.Series) -> pl.Series:
     """Take off the apostrophe that keeps a spreadsheet from running a name such as =A."""
     return cells.str.normalize("NFC").str.replace(r"^'('*[=+\-@])", "${1}")
+
+
+def _flags(table: Table, name: str) -> pl.Series:
+    words = table.frame["cell"].str.to_lowercase().str.replace(r"[.,]0+$", "")
+    values = words.replace_strict(_FLAGS, default=None, return_dtype=pl.Float64)
+    table.complain(
+        name,
+        values.is_null() & ~words.is_in(MISSING),
+        "{cell!r} is not 1 or 0 (yes or no). Correct it.",
+    )
+    return values
 
 
 def _dates(table: Table, raw: pl.Series, order: str | None) -> pl.Series:

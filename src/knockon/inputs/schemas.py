@@ -11,7 +11,7 @@ class Column:
     """`amount` is money and never negative, `signed` is money, and `ratio` may be a percentage."""
 
     name: str
-    kind: Literal["text", "date", "amount", "signed", "ratio"]
+    kind: Literal["text", "date", "amount", "signed", "ratio", "flag"]
     other_names: str = ""
 
     @property
@@ -152,8 +152,62 @@ SHOCKS = Schema(
     key=("date", "scenario", "bank"),
     required=("bank", "shock"),
 )
+FIRM = Column(
+    "firm", "text", "firm id, company id, company, borrower, customer, client, id, ticker, symbol"
+)
+FIRMS = Schema(
+    "firms",
+    (
+        DATE,
+        FIRM,
+        NAME,
+        TOTAL_ASSETS,
+        Column(
+            "current_liabilities", "signed", "short term liabilities, total current liabilities"
+        ),
+        Column(
+            "long_term_liabilities",
+            "signed",
+            "non current liabilities, total non current liabilities",
+        ),
+        TOTAL_LIABILITIES,
+        Column("working_capital", "signed", "net working capital"),
+        Column("retained_earnings", "signed", "retained profits"),
+        Column("operating_income", "signed", "ebit, operating profit"),
+        BOOK_EQUITY,
+        Column("revenue", "signed", "revenues, total revenue, turnover, annual turnover, sales"),
+        MARKET_CAP,
+        VOLATILITY,
+        Column("defaulted", "flag", "default, bankrupt"),
+    ),
+    key=("date", "firm"),
+    required=("firm",),
+)
+BALANCES = Schema(
+    "balances",
+    (DATE, FIRM, Column("balance", "signed", "account balance, closing balance")),
+    key=("date", "firm"),
+    required=("date", "firm", "balance"),
+)
+FIRM_MARKET = Schema(
+    "market", (DATE, FIRM, MARKET_CAP), ("date", "firm"), ("date", "firm", "market_cap")
+)
 
-SCHEMAS = (BANKS, EXPOSURES, PRIOR, FORBID, LOSSES, MARKET, RATES, PARAMETERS, CORRELATION, SHOCKS)
+SCHEMAS = (
+    FIRMS,
+    BALANCES,
+    FIRM_MARKET,
+    BANKS,
+    EXPOSURES,
+    PRIOR,
+    FORBID,
+    LOSSES,
+    MARKET,
+    RATES,
+    PARAMETERS,
+    CORRELATION,
+    SHOCKS,
+)
 KNOWN_HEADERS = frozenset(
     header for schema in SCHEMAS for column in schema.columns for header in column.headers
 )

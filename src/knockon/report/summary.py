@@ -100,16 +100,14 @@ def at(date: object) -> str:
     return f" at {date}" if date else ""
 
 
-def display_names(result: Result) -> dict[str, str]:
-    """Each bank's latest name, where the table has names as well as ids."""
-    banks = result.inputs.get("banks")
+def display_names(result: Result, kind: str = "bank") -> dict[str, str]:
+    """Each bank's or firm's latest name, where the table has names as well as ids."""
+    banks = result.inputs.get(f"{kind}s")
     if banks is None or "name" not in banks.columns:
         return {}
     ordered = banks.sort("date") if "date" in banks.columns else banks
-    names = (
-        ordered.drop_nulls("name").unique("bank", keep="last").filter(pl.col("name").is_unique())
-    )
-    return dict(names.select("bank", "name").iter_rows())
+    names = ordered.drop_nulls("name").unique(kind, keep="last").filter(pl.col("name").is_unique())
+    return dict(names.select(kind, "name").iter_rows())
 
 
 def pooled(result: Result, metric: str) -> pl.DataFrame:

@@ -61,8 +61,13 @@ def _coefficients(names: list[str], estimates: Floats, errors: Floats) -> pl.Dat
     )
 
 
-def least_squares(outcome: pl.Series, terms: pl.DataFrame, dummies: pl.Series | None = None) -> Fit:
-    """HC1 errors. Dummies are absorbed by taking out group means, which gives the same slopes."""
+def least_squares(
+    outcome: pl.Series,
+    terms: pl.DataFrame,
+    dummies: pl.Series | None = None,
+    clusters: pl.Series | None = None,
+) -> Fit:
+    """HC1 errors, and clustered ones if asked. Taking out group means absorbs the dummies."""
     data = terms.with_columns(outcome=outcome)
     centred = data.select(
         pl.all() - (pl.all().mean() if dummies is None else pl.all().mean().over(dummies))
@@ -78,7 +83,13 @@ def least_squares(outcome: pl.Series, terms: pl.DataFrame, dummies: pl.Series | 
         fit = statsmodels().OLS(centred[:, -1], centred[:, :-1]).fit(cov_type="HC0")
     errors = fit.bse * np.sqrt(len(terms) / (len(terms) - parameters))
     r_squared = 1 - fit.ssr / (len(outcome) * outcome.to_numpy().var())
-    return Fit(_coefficients(terms.columns, fit.params, errors), float(r_squared))
+    table = _coefficients(terms.columns, fit.params, errors)
+    if clusters is not None:
+        groups = clusters.rank("dense").to_numpy().astype(int)
+        table = table.with_columns(
+            clustered_error=fit.model.fit(cov_type="cluster", cov_kwds={"groups": groups}).bse
+        )
+    return Fit(table, float(r_squared))
 
 
 def logit(outcome: pl.Series, terms: pl.DataFrame) -> Fit:

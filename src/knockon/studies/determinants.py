@@ -110,7 +110,7 @@ def regress(
     }
     draft.add("observations", observations)
     draft.add("date_pairs", pairs)
-    empty = dict.fromkeys(("estimate", "std_error", "p_value"), pl.Float64)
+    empty = dict.fromkeys(("estimate", "std_error", "p_value", "clustered_error"), pl.Float64)
     draft.add("coefficients", pl.DataFrame(schema={"term": pl.String, **empty}), model="")
     dates = observations["date"].n_unique()
     for model, rows, estimate in _models(draft, observations, pairs):
@@ -182,4 +182,5 @@ def _constant_lgd(as_logit: bool, rows: pl.DataFrame) -> Fit:
 def _failures(drivers: list[str], rows: pl.DataFrame) -> Fit:
     if not drivers:
         raise NoFit("None of the drivers can be worked out. Add total_assets to the table.")
-    return least_squares(rows["failures"], rows[drivers], rows["trigger_bank"])
+    # The drivers hardly differ within a date, which makes the plain robust errors too small.
+    return least_squares(rows["failures"], rows[drivers], rows["trigger_bank"], rows["date"])

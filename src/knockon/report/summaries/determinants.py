@@ -8,7 +8,8 @@ _QUESTIONS = (
     "dominance: a logit of 'one date dominates the other', at degree 1 or 2. "
     "constant_lgd: a logit of "
     "'a constant LGD gives more failures', and OLS of that excess. "
-    "failures: OLS with trigger dummies."
+    "failures: OLS with trigger dummies. "
+    "Errors are robust; those by date allow for rows that share a date, and the finding uses them."
 )
 
 
@@ -24,6 +25,7 @@ def summarise(result: Result) -> Summary:
             figure(row["estimate"]),
             figure(row["std_error"], 2),
             p_value(row["p_value"]),
+            figure(row["clustered_error"], 2),
             f"{row['observations']:,}" * first,
             f"{row['r_squared']:.2f}" * first,
             row["auc"] and f"{row['auc']:.2f}" * first,
@@ -32,7 +34,7 @@ def summarise(result: Result) -> Summary:
             slopes.iter_rows(named=True), slopes["model"].is_first_distinct(), strict=True
         )
     ]
-    headers = ("Model", "Term", "Estimate", "Robust error", "p", "Rows", "R2", "AUC")
+    headers = ("Model", "Term", "Estimate", "Error", "p", "By date", "Rows", "R2", "AUC")
     unfitted = (
         result["regressions"]
         .drop_nulls("explanation")
@@ -46,7 +48,7 @@ def summarise(result: Result) -> Summary:
     clear = [
         row
         for row in slopes.filter(model="failures").iter_rows(named=True)
-        if row["p_value"] < 0.05
+        if abs(row["estimate"]) > 2 * max(row["std_error"], row["clustered_error"])
     ]
     moves = [
         f"{verb} with {listing(terms)}"

@@ -1,0 +1,79 @@
+"""Scores against known outcomes: confusion tables, ROC curves and default frequency by band."""
+
+import numpy as np
+import polars as pl
+
+from knockon.studies._draft import Draft
+from knockon.studies._roc import area_under_curve, curve
+
+ALTMAN_DISTRESS, ALTMAN_SAFE = 1.75, 5.85
+# A lower score is worse in every model.
+MODELS = {
+    "observed": "distance_to_default_observed",
+    "risk-free": "distance_to_default_risk_free",
+    "altman": "altman_z",
+}
+_DISTANCE_EDGES = (-1, 0, 0.5, 1, 1.5, 2, 3, 4, 6)
+_ALTMAN_EDGES = (0, ALTMAN_DISTRESS, 3, 4.15, ALTMAN_SAFE, 8)
+
+
+def validate(draft: Draft, scored: pl.DataFrame, distance_threshold: float) -> None:
+    """Judge each model on all the rows it can score, and on those that every model can."""
+    known = scored.drop_nulls("defaulted")
+    models = {
+        model: column for model, column in MODELS.items() if known[column].is_not_null().any()
+    }
+    if not models or known["defaulted"].n_unique() < 2:
+        draft.warnings.append("The scored rows need both defaults and survivors to be validated.")
+        return
+    for sample in ("all", "common"):
+        for model, column in models.items():
+            rows = known.drop_nulls(column if sample == "all" else list(models.values()))
+            scores, defaulted = rows[column].to_numpy(), rows["defaulted"].to_numpy() == 1
+            flagged = scores < (ALTMAN_DISTRESS if model == "altman" else distance_threshold)
+            counts = {
+                "rows": len(rows),
+                "true_positives": (flagged & defaulted).sum(),
+                "false_positives": (flagged & ~defaulted).sum(),
+                "false_negatives": (~flagged & defaulted).sum(),
+                "true_negatives": (~flagged & ~defaulted).sum(),
+            }
+            area = dict(
+                zip(
+                    ("auc", "auc_low", "auc_high"),
+                    area_under_curve(-scores, defaulted),
+                    strict=True,
+                )
+            )
+            row = {name: int(count) for name, count in counts.items()} | area
+            draft.add("score_validation", pl.DataFrame([row]), model=model, sample=sample)
+            if sample == "all":
+                _add_bands(draft, model, scores, defaulted)
+                if 0 < defaulted.sum() < len(defaulted):
+                    draft.add("roc_curves", curve(-scores, defaulted), model=model)
+
+
+def _add_bands(draft: Draft, model: str, scores: np.ndarray, defaulted: np.ndarray) -> None:
+    """A band holds its lower edge, and the outer bands are open."""
+    edges = np.array(_ALTMAN_EDGES if model == "altman" else _DISTANCE_EDGES, float)
+    band = np.searchsorted(edges, scores, "right")
+    rows, defaults = (
+        np.bincount(which, minlength=len(edges) + 1) for which in (band, band[defaulted])
+    )
+    columns = {
+        "low": np.append(np.nan, edges),
+        "high": np.append(edges, np.nan),
+        "rows": rows,
+        "defaults": defaults,
+        "frequency": defaults / np.where(rows, rows, np.nan),
+    }
+    draft.add("score_bands", columns, model=model)
+
+
+def observed_frequency(bands: pl.DataFrame, distance: pl.Series) -> pl.Series:
+    places = np.searchsorted(
+        bands["low"].drop_nulls().to_numpy(), distance.fill_null(0).to_numpy(), "right"
+    )
+    return pl.select(
+        observed_frequency=pl.when(distance.is_not_null()).then(bands["frequency"][places])
+    ).to_series()

@@ -1,0 +1,313 @@
+"""How likely is each borrower to default? KMV for private and listed firms (Njeru 2019).
+
+The default point is short-term liabilities plus half the long-term ones, and
+DD = (ln(V / default point) + (mu - s^2 / 2) T) / (s sqrt(T)). Altman's emerging-market score is
+3.25 + 6.56 X1 + 3.26 X2 + 6.72 X3 + 1.05 X4.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from knockon._errors import InputError, counted, listing
+from knockon._result import Result
+from knockon.inputs.dates import date_range, select_dates
+from knockon.inputs.schemas import BALANCES, FIRM_MARKET, FIRMS
+from knockon.inputs.source import TableLike
+from knockon.inputs.table import Table
+from knockon.kernels import _checks
+from knockon.studies import _firm_dynamics as dynamics
+from knockon.studies._calibration import FitSettings, distance_to_default, fit_fields
+from knockon.studies._draft import Dates, Draft, date_texts, several
+from knockon.studies._firm_warnings import firm_warnings
+from knockon.studies._rates import Rates, read_rates
+from knockon.studies._sheets import require, span, with_dates
+from knockon.studies._validation import (
+    ALTMAN_DISTRESS,
+    ALTMAN_SAFE,
+    MODELS,
+    observed_frequency,
+    validate,
+)
+from knockon.studies.calibrate import check_horizon
+
+GROWTHS = ("observed", "risk-free")
+VOLATILITY_METHODS = ("turnover", "log")
+_FIGURES = [column.name for column in FIRMS.columns if column.numeric]
+_ADDED = (
+    "turnover_volatility",
+    "log_volatility",
+    "market_assets",
+    "market_growth",
+    "market_volatility",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(FitSettings):
+    growth: str
+    volatility_method: str
+    market_assets: bool
+    horizon: tuple[float, ...]
+    threshold: float
+    date: tuple[str, ...]
+
+
+def score(
+    firms: TableLike,
+    *,
+    balances: TableLike | None = None,
+    market: TableLike | None = None,
+    rates: TableLike | None = None,
+    rate: float | None = None,
+    growth: str = "observed",
+    volatility_method: str = "turnover",
+    market_assets: bool = False,
+    method: str = "mle",
+    window: float = 1.0,
+    horizon: float | Iterable[float] = (1, 3, 5),
+    threshold: float = 0.2678,
+    bands: Result | pl.DataFrame | None = None,
+    date: Dates = None,
+    label: str | None = None,
+) -> Result:
+    """Score every statement of every firm, and judge the scores if there is a `defaulted` column.
+
+    The arguments are the flags of `knockon score`. `bands` is an earlier result with outcomes.
+    """
+    given = dict(locals())
+    draft = Draft("score", label=label)
+    settings = Settings(
+        **fit_fields(draft, given),
+        growth=draft.attempt(_checks.choice, "--growth", growth, GROWTHS) or "",
+        volatility_method=draft.attempt(
+            _checks.choice, "--volatility-method", volatility_method, VOLATILITY_METHODS
+        )
+        or "",
+        market_assets=bool(market_assets),
+        horizon=tuple(sorted({1.0, *(check_horizon(draft, years) for years in several(horizon))})),
+        threshold=draft.attempt(_checks.number, "--threshold (a share)", threshold, 1e-12, 0.9999)
+        or 0,
+        date=draft.attempt(date_texts, date) or (),
+    )
+    if method == "joint":
+        draft.problems.append("--method joint needs one window for all firms. Use mle.")
+    table, accounts, prices = (
+        draft.read(firms, FIRMS),
+        draft.read(balances, BALANCES),
+        draft.read(market, FIRM_MARKET),
+    )
+    curve, table = read_rates(draft, rates, rate), draft.need(table)
+    _check(draft, table, [other for other in (accounts, prices) if other], settings, curve)
+    draft.inputs |= {
+        name: t.stored()
+        for name, t in (("firms", table), ("balances", accounts), ("market", prices))
+        if t
+    }
+
+    frame = _with_inputs(table, accounts, prices, curve, settings)
+    if settings.date:
+        frame = frame.filter(
+            pl.col("date").is_in(select_dates(frame["date"], settings.date, table.origin))
+        )
+    frame, metrics = _with_scores(frame, settings)
+    if frame.select(pl.all_horizontal(pl.col(*MODELS.values()).is_null()).all()).item():
+        reasons = firm_warnings(frame, settings.threshold, None, bool(accounts))["warning"].unique(
+            maintain_order=True
+        )
+        raise InputError(f"No firm in {table.origin} can be scored: {'; '.join(reasons.head(4))}.")
+    if bands is not None:
+        frame = frame.with_columns(
+            observed_frequency(_bands(draft, bands, settings.growth), frame["distance_to_default"])
+        )
+        metrics.append("observed_frequency")
+    _record(draft, frame, metrics, settings, bool(accounts))
+    if table.has("defaulted"):
+        from scipy.special import ndtri
+
+        validate(draft, frame, -float(ndtri(settings.threshold)))
+    return draft.finish(settings)
+
+
+def _check(
+    draft: Draft, table: Table, others: list[Table], settings: Settings, rates: Rates
+) -> None:
+    require(draft, table, ["total_assets", *["market_cap"] * settings.market_assets])
+    draft.problems += table.problems(_FIGURES)
+    if (others or rates.origin) and "date" not in table.headers:
+        draft.problems += table.lacks("date", ", to match it with the other tables")
+    if table.has("volatility"):
+        high = pl.col("volatility").is_not_nan() & ~pl.col("volatility").is_between(0, 10)
+        draft.problems += table.describe(
+            "volatility", high, "{volatility:g} is out of range. Give a share: 0.25 is 25%."
+        )
+    draft.refuse()
+    for other in others:
+        if strangers := sorted(set(other.frame["firm"]) - set(table.frame["firm"])):
+            draft.warnings.append(
+                f"{other.origin} has firms that are not in {table.origin}: {listing(strangers)}."
+            )
+
+
+def _with_empty(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+    return frame.with_columns(
+        pl.lit(None, pl.Float64).alias(c) for c in columns if c not in frame.columns
+    )
+
+
+def _with_inputs(
+    table: Table, accounts: Table | None, prices: Table | None, rates: Rates, settings: Settings
+) -> pl.DataFrame:
+    frame = with_dates(table.frame).sort("firm", "date")
+    frame = _with_empty(frame, _FIGURES)
+    short, long, total = (
+        pl.col("current_liabilities"),
+        pl.col("long_term_liabilities"),
+        pl.col("total_liabilities"),
+    )
+    # Any two of the three liabilities give the third.
+    frame = frame.with_columns(
+        short.fill_null(total - long), long.fill_null(total - short), total.fill_null(short + long)
+    )
+    frame = frame.with_columns(
+        dynamics.rates_at(frame, rates),
+        pl.col("book_equity").fill_null(pl.col("total_assets") - total),
+        default_point=pl.when(short >= 0, long >= 0).then(short + long / 2),
+        asset_value=pl.col("market_cap") + total
+        if settings.market_assets
+        else pl.col("total_assets"),
+    )
+    frame = dynamics.with_history(frame)
+    if accounts:
+        frame = dynamics.with_balances(frame, accounts.frame)
+    if prices:
+        frame = dynamics.with_market(frame, prices.frame, rates, settings)
+    frame = _with_empty(frame, _ADDED)
+    sources = {
+        "market": pl.col("market_volatility"),
+        "balances": pl.col(f"{settings.volatility_method}_volatility"),
+        "column": pl.col("volatility"),
+        "history": pl.col("history_volatility"),
+    }
+    return frame.with_columns(
+        volatility=pl.coalesce(pl.when(value > 1e-9).then(value) for value in sources.values()),
+        volatility_source=pl.coalesce(
+            pl.when(value > 1e-9).then(pl.lit(name)) for name, value in sources.items()
+        ),
+        asset_value=pl.coalesce("market_assets", "asset_value"),
+        observed_growth=pl.coalesce("market_growth", "observed_growth"),
+    ).with_columns(growth="observed_growth" if settings.growth == "observed" else "rate")
+
+
+def _with_scores(frame: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, list[str]]:
+    from scipy.special import ndtr
+
+    assets, point, volatility = (
+        frame.select(pl.when(pl.col(name) > 0).then(name)).to_series().to_numpy()
+        for name in ("asset_value", "default_point", "volatility")
+    )
+    cases = [("" if years == 1 else f"_{years:g}y", "growth", years) for years in settings.horizon]
+    scores: dict[str, np.ndarray] = {}
+    for suffix, growth, years in (
+        *cases,
+        ("_observed", "observed_growth", 1),
+        ("_risk_free", "rate", 1),
+    ):
+        distance = distance_to_default(assets, point, frame[growth].to_numpy(), volatility, years)
+        scores |= {
+            f"distance_to_default{suffix}": distance,
+            f"default_probability{suffix}": ndtr(-distance),
+        }
+    size, debt, z = pl.col("total_assets"), pl.col("total_liabilities"), pl.col("altman_z")
+    earning = (
+        6.56 * pl.col("working_capital")
+        + 3.26 * pl.col("retained_earnings")
+        + 6.72 * pl.col("operating_income")
+    )
+    zones = (
+        pl.when(z < ALTMAN_DISTRESS)
+        .then(pl.lit("distress"))
+        .when(z <= ALTMAN_SAFE)
+        .then(pl.lit("grey"))
+    )
+    frame = frame.with_columns(
+        *(pl.Series(name, np.asarray(values), nan_to_null=True) for name, values in scores.items()),
+        altman_z=pl.when(size > 0, debt > 0).then(
+            3.25 + earning / size + 1.05 * pl.col("book_equity") / debt
+        ),
+    ).with_columns(altman_zone=zones.when(z > ALTMAN_SAFE).then(pl.lit("safe")))
+    inputs = [
+        "default_point",
+        "asset_value",
+        "growth",
+        "volatility",
+        "turnover_volatility",
+        "log_volatility",
+    ]
+    return frame, [*scores, "altman_z", *inputs]
+
+
+def _bands(draft: Draft, bands: Result | pl.DataFrame, growth: str) -> pl.DataFrame:
+    table = bands.tables.get("score_bands") if isinstance(bands, Result) else bands
+    if table is None or not len(table := table.filter(model=growth)):
+        raise InputError(
+            f"--bands needs a run of `score` with a defaulted column and {growth} growth scores."
+        )
+    draft.inputs["bands"] = table
+    draft.assumptions["Bands"] = (
+        f"observed frequencies from {counted(int(table['rows'].sum()), 'earlier statement')}"
+    )
+    return table
+
+
+def _record(
+    draft: Draft, frame: pl.DataFrame, metrics: list[str], settings: Settings, has_balances: bool
+) -> None:
+    draft.add(
+        "firm_results",
+        frame.unpivot(metrics, index=["date", "firm"], variable_name="metric").drop_nulls("value"),
+    )
+    headline = [
+        "default_point",
+        "distance_to_default",
+        "default_probability",
+        "altman_z",
+        "altman_zone",
+        "volatility_source",
+    ]
+    draft.add("firm_scores", frame.select("date", "firm", *headline))
+    as_of = max(
+        (high for _, high in map(date_range, settings.date) if high.year < 9999),
+        default=frame["date"].max(),
+    )
+    warnings = firm_warnings(frame, settings.threshold, as_of, has_balances)
+    draft.add("firm_warnings", warnings)
+    if unscored := frame["default_probability"].null_count():
+        reasons = (
+            warnings.filter(kind="no_distance")["warning"]
+            .value_counts()
+            .sort("count", "warning", descending=True)
+        )
+        draft.warnings.append(
+            f"{unscored:,} of {counted(len(frame), 'statement')} have no default "
+            f"probability; the table "
+            f"firm_warnings gives each reason. The commonest: {reasons['warning'][0]}."
+        )
+    sources = (
+        frame["volatility_source"]
+        .drop_nulls()
+        .value_counts()
+        .sort("count", "volatility_source", descending=True)
+    )
+    rates = frame["rate"].drop_nulls()
+    draft.assumptions |= {
+        "Assets": "market value plus liabilities"
+        if settings.market_assets
+        else "book value, unless a firm is in --market",
+        "Growth": f"{settings.growth}; the risk-free rate is "
+        f"{span(rates, '.2%') if len(rates) else 'unknown'}",
+        "Volatility": listing(f"{name} ({count:,})" for name, count in sources.iter_rows())
+        or "none",
+    }
