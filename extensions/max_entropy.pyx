@@ -7,7 +7,7 @@ as the unknown gives S = l + a + w + l a / w, and leaves w = slack + sum of the 
 Unlike RAS, this is as quick next to a star (slack 0) as anywhere else.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from knockon.kernels._compiled.support cimport const_doubles, doubles, vectorised
 
@@ -40,12 +40,13 @@ cdef double fit_side(
     bint adjust,
 ) noexcept nogil:
     """Return the worst relative miss of one side's totals, and make them exact if asked."""
-    cdef double across, rest = sum_without(n, other, top), error = 0
+    cdef double across, gap, rest = sum_without(n, other, top), error = 0
     cdef Py_ssize_t i
     for i in range(n):
         if totals[i] > 0:
             across = rest if i == top else other[top] + (0 if star else max(rest - other[i], 0.0))
-            error = max(error, fabs(own[i] * across / totals[i] - 1))
+            gap = fabs(own[i] * across / totals[i] - 1)
+            error = max(error, gap if gap == gap else INFINITY)
             if adjust and across > 0:
                 own[i] = totals[i] / across
     return error

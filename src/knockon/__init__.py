@@ -22,6 +22,7 @@ __all__ = [
     "StoreError",
     "calibrate",
     "cascade",
+    "check",
     "clear",
     "compare",
     "determinants",
@@ -54,6 +55,7 @@ _HOMES = {
     "StoreError": "_errors",
     "calibrate": "studies.calibrate",
     "cascade": "studies.cascade",
+    "check": "inputs.checking",
     "clear": "studies.clear",
     "compare": "studies.compare",
     "determinants": "studies.determinants",
@@ -81,6 +83,7 @@ if TYPE_CHECKING:
     )
     from knockon._result import Result
     from knockon.examples import example
+    from knockon.inputs.checking import check
     from knockon.inputs.source import Source
     from knockon.kernels._lgd import Beta, PerLender, Resampled
     from knockon.networks.network import Network

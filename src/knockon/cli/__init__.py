@@ -24,6 +24,7 @@ COMMANDS = {
         "score": "Default probabilities for borrowers, listed or private.",
     },
     "Inputs and past runs": {
+        "check": "Show how a file is read, and what looks wrong in it.",
         "examples": "List the examples, or write one out as a template.",
         "runs": "List, label or delete stored runs.",
         "show": "Show a stored run.",
@@ -65,6 +66,11 @@ class _Commands(click.Group):
             )
             click.echo(f"Error: {printable(str(text))}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
+        except RuntimeError as error:
+            # DuckDB passes Ctrl-C on in this form.
+            if isinstance(error.__cause__, KeyboardInterrupt):
+                raise click.Abort from None
+            raise
 
 
 @click.group(

@@ -94,13 +94,39 @@ reading = together(
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
 )
 
+matrix_rows = choice(
+    "--matrix-rows", "lenders borrowers", "What the rows of a matrix of exposures are."
+)
+market_reading = together(
+    click.option(
+        "--shares",
+        multiple=True,
+        metavar="[NAME=]COUNT",
+        help="The share count for a file of prices.",
+    ),
+    choice("--rate-unit", "percent share", "The unit of --rates, where the file does not show it."),
+)
+
+
+def market(required: bool = False) -> Decorator:
+    return click.option(
+        "--market",
+        type=TablePath,
+        multiple=True,
+        required=required,
+        metavar="[NAME=]FILE",
+        help="Market values by date, or one name's share prices with --shares. Repeatable.",
+    )
+
+
 networks = count("--networks", "Networks to draw for min-density and sampled. [default: 100]")
 netting = switch("--netting", "Set each pair's debts off against each other.")
 book_equity = switch("--book-equity", "Use book equity even if the table has a capital column.")
 
 
-exposures = table_option(
-    "--exposures", "Who lent what to whom. With --network, the rest is estimated."
+exposures = together(
+    table_option("--exposures", "Who lent what to whom. With --network, the rest is estimated."),
+    matrix_rows,
 )
 
 
@@ -162,6 +188,7 @@ fitting = together(
     number("--rate", "One risk-free rate for all dates. [default: 0]"),
     choice("--method", "mle iterative joint two-equation", "The estimator. [default: mle]"),
     number("--window", "Years of market values to fit on. [default: 1]"),
+    market_reading,
 )
 
 
@@ -174,7 +201,7 @@ def _number_or_table(text: str) -> float | TablePath:
 
 dynamics = together(
     click.argument("banks", type=TablePath, required=False),
-    table_option("--market", "Market values to calibrate on: date, bank and market_cap."),
+    market(),
     click.option("--calibration", metavar="RUN", help="A stored run of `calibrate`."),
     table_option("--parameters", "Each bank's drift and volatility, unless they are in BANKS."),
     click.option(

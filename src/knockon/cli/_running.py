@@ -11,12 +11,11 @@ import click
 
 import knockon
 from knockon._errors import InputError, StoreBusyError, StoreError, counted
-from knockon.cli._options import TablePath
+from knockon.cli._sources import with_sources
 
 if TYPE_CHECKING:
     import polars as pl
 
-_READING = ("sheet", "column", "decimal", "date_order", "encoding")
 _STORED_RUNS = {"bands", "calibration", "result", "run", "runs"}
 # A progress bar that flashes up and goes again is only noise.
 _BAR_AFTER_SECONDS = 0.7
@@ -30,6 +29,8 @@ def run_study(
     """`then` may write files from the result, before it is saved."""
     store, style = knockon.Store(options.pop("db")), options.pop("format")
     store.check()
+    if len(options.get("market", ())) > 1 and any("=" not in n for n in options["shares"]):
+        raise InputError("With several --market files, name each count: --shares NAME=COUNT.")
     arguments = with_sources(options)
     for name in arguments.keys() & _STORED_RUNS:
         given = arguments[name]
@@ -51,32 +52,6 @@ def run_study(
         warn(str(error))
     else:
         print_result(result, run_id, style, f"Saved as run {run_id} in {store.path.name}.")
-
-
-def with_sources(options: dict[str, Any]) -> dict[str, Any]:
-    """Drop the flags that were not given, and attach the reading flags to each table."""
-    reading = {name: options.pop(name) for name in _READING if name in options}
-
-    def attach(name: str, value: Any) -> Any:
-        if isinstance(value, tuple):
-            return [attach(name, item) for item in value]
-        return source_for(name, value, reading) if isinstance(value, TablePath) else value
-
-    return {name: attach(name, v) for name, v in options.items() if v is not None and v != ()}
-
-
-def source_for(table: str, path: str, reading: dict[str, Any]) -> "knockon.Source":
-    rest = dict(reading)
-    columns = {}
-    for pair in rest.pop("column"):
-        ours, _, theirs = pair.partition("=")
-        if not theirs:
-            raise InputError(f"--column {pair}: write it as OURS=THEIRS, such as capital='CET 1'.")
-        columns[ours.strip()] = theirs
-    sheets = {key: name for key, _, name in (given.rpartition("=") for given in rest.pop("sheet"))}
-    return knockon.Source(
-        str(path), sheet=sheets.get(table, sheets.get("")), columns=columns, **rest
-    )
 
 
 @contextlib.contextmanager

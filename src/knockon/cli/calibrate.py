@@ -9,7 +9,7 @@ from knockon.cli._running import run_study
 
 @click.command("calibrate")
 @flags.banks
-@flags.table_option("--market", "Market values: date, bank and market_cap.", required=True)
+@flags.market(required=True)
 @flags.fitting
 @flags.drift
 @flags.number("--maturity", "Years until the debt is due, in the option price. [default: 1]")

@@ -10,7 +10,7 @@ from knockon.cli._running import run_study
 @click.command("score")
 @click.argument("firms", type=flags.TablePath)
 @flags.table_option("--balances", "Daily account balances: firm, date and balance.")
-@flags.table_option("--market", "Market values of listed firms: date, firm and market_cap.")
+@flags.market()
 @flags.choice("--growth", "observed risk-free", "The growth of assets. [default: observed]")
 @flags.choice(
     "--volatility-method",

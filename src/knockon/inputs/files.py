@@ -18,14 +18,14 @@ MOST_BYTES = 2 * 1024**3
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def open_grids(source: Source, kind: str) -> list[Grid]:
+def open_grids(source: Source, kind: str | None) -> list[Grid]:
     """`kind` names the table wanted, which chooses the file of an example."""
     if not isinstance(source.data, str | os.PathLike):
-        return [_from_frame(source.data, f"the {kind} frame")]
+        return [_from_frame(source.data, f"the {kind} frame" if kind else "the frame")]
     origin = os.fspath(source.data)
     if origin.startswith("example:"):
         content = example_file(origin.removeprefix("example:"), kind).read_bytes()
-        origin = f"{origin} ({kind})"
+        origin += f" ({kind})" if kind else ""
     else:
         content = _read_bytes(origin)
     if content.startswith(_WORKBOOK_MARKS):

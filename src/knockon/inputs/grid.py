@@ -24,6 +24,10 @@ class Grid:
     delimiter: str | None = None
     widths: pl.DataFrame | None = None
     """The number of fields in each row of a text file."""
+    assumed: dict[str, int] = field(default_factory=dict)
+    """Our columns that were found by their place, not their header."""
+    across: str | None = None
+    """In a table that was reshaped, our column whose values were the headers."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)

@@ -11,7 +11,7 @@ from knockon.inputs.grid import EXACT, Grid
 from knockon.inputs.schemas import SCHEMAS, Schema, simplify
 
 _HEADER_WITHIN = 50
-_TOTAL = (
+TOTAL = (
     r"(?i)^((grand|sub|sector|system)[ -]?)?(totals?|sum|summe|gesamt|totale|all banks)"
     r"( \(?(all|all banks|banks|sector|system|\d{4})\)?)?\s*:?$"
 )
@@ -104,7 +104,7 @@ def _drop_totals(grid: Grid) -> None:
     labels = [name for name in grid.cells.columns[1:4] if grid.cells[name].dtype == pl.String]
     if not labels:
         return
-    is_total = pl.any_horizontal(pl.col(labels).str.contains(_TOTAL)).fill_null(False)
+    is_total = pl.any_horizontal(pl.col(labels).str.contains(TOTAL)).fill_null(False)
     if len(rows := grid.cells.filter(is_total)["row"]):
         grid.cells = grid.cells.filter(~is_total)
         grid.warnings.append(
@@ -125,16 +125,16 @@ def match_columns(
             f"--column {unknown[0]}=...: the left side must be one of our names, such as "
             f"{', '.join(column.name for column in schema.columns)}."
         )
-    places: dict[str, int] = {}
+    places = dict(grid.assumed)
     problems: dict[str, list[str]] = {}
     for column in sorted(schema.columns, key=lambda column: column.name not in renames):
-        name, theirs = column.name, renames.get(column.name)
+        name, theirs = column.name, None if grid.across else renames.get(column.name)
         found = []
         if theirs is not None:
             found = [i for i, header in enumerate(headers) if header == theirs.strip()]
             found = found or [i for i, header in enumerate(simple) if header == simplify(theirs)]
             if not found and name not in _SHARED:
-                grid.problems.append(
+                problems.setdefault("", []).append(
                     f"{grid.origin} has no column {theirs!r} for --column {name}. Its columns are "
                     f"{listing(filter(None, headers), 20)}."
                 )

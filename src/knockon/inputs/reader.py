@@ -1,23 +1,28 @@
 """The one reader: any source to a typed table, with every problem in it found at once."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
 
-from knockon._errors import InputError, listing
+from knockon._errors import InputError, listing, refuse
 from knockon.inputs.dates import read_dates
 from knockon.inputs.files import open_grids
 from knockon.inputs.grid import Grid, as_text
 from knockon.inputs.layout import find_table, match_columns
 from knockon.inputs.numbers import MISSING, Readings, read_numbers
-from knockon.inputs.schemas import Column, Schema, simplify
-from knockon.inputs.source import Source, TableLike
+from knockon.inputs.schemas import PRICES, Column, Schema, simplify
+from knockon.inputs.shapes import reshape
+from knockon.inputs.source import Source, Tables
 from knockon.inputs.table import Table
+from knockon.inputs.units import to_market_values, to_shares_a_year
 from knockon.kernels._checks import LARGEST_AMOUNT
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "false", "no", "n"), 0.0
 )
+_PERCENT = re.compile(r"%|per ?cent", re.IGNORECASE)
 _SCALES = {
     "thousands": r"thousands?|000s?|k|tsd",
     "millions": r"millions?|m|mn|mm|mio|mln",
@@ -25,10 +30,33 @@ _SCALES = {
 }
 
 
-def read(given: TableLike, schema: Schema) -> Table:
+def read(given: Tables, schema: Schema) -> Table:
     """Read a table. Only a source that cannot be opened raises; ask the table for its problems."""
-    source = given if isinstance(given, Source) else Source(given)
-    grid = _choose_grid(open_grids(source, schema.name), schema, source)
+    several: Sequence[Any] = (
+        given if isinstance(given, list | tuple) and schema.name == "market" and given else [given]
+    )
+    sources = [one if isinstance(one, Source) else Source(one) for one in several]
+    tables = [table_from(open_grids(source, schema.name), schema, source) for source in sources]
+    return tables[0] if len(tables) == 1 else _joined(tables)
+
+
+def _joined(tables: list[Table]) -> Table:
+    """Several files of market values as one table."""
+    first = tables[0]
+    refuse(problem for table in tables for problem in table.problems())
+    frame = pl.concat(table.frame.select("row", *first.schema.required) for table in tables)
+    if len(twice := frame.filter(frame.select(first.schema.key).is_duplicated())):
+        names = listing(twice[first.schema.key[-1]].unique().sort())
+        raise InputError(f"{names} is in more than one --market file for the same date. Keep one.")
+    warnings = [warning for table in tables for warning in table.warnings]
+    origin = listing((table.origin for table in tables), 3)
+    return Table(first.schema, origin, frame, first.headers, warnings=warnings, whole=frame)
+
+
+def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
+    grid = _choose_grid(grids, schema, source)
+    if grid.cells.height:
+        reshape(grid, schema, source)
     if not grid.cells.height:
         raise InputError(
             *grid.problems or [f"{grid.origin} has no rows of data. Add them below the header."]
@@ -43,11 +71,20 @@ def read(given: TableLike, schema: Schema) -> Table:
         unused=[header for i, header in enumerate(headers) if header and i not in places.values()],
         notes=grid.notes,
         warnings=grid.warnings,
-        faults={"": grid.problems, **faults},
+        faults=faults | {"": grid.problems + faults.get("", [])},
+        across=grid.across,
     )
     cells = {c: grid.column(places[c.name]) for c in schema.columns if c.name in places}
     _fill(table, cells, source, grid.delimiter)
+    if schema.name == "market":
+        to_market_values(table, source)
+    elif schema.name == "rates" and "rate" in places:
+        signs = [table.headers["rate"], *as_text(grid.column(places["rate"])).drop_nulls()]
+        to_shares_a_year(table, source, marked=bool(_PERCENT.search(" ".join(signs))))
+    elif grid.across and table.has("amount"):
+        table.frame = table.frame.drop_nulls("amount")  # a dash in a matrix is no link
     _check_key(table)
+    table.whole = table.frame
     return table
 
 
@@ -85,7 +122,7 @@ def _fill(
     # A file that is separated by commas comes from a place that writes decimal points.
     file_style = styles.pop() if len(styles) == 1 else "point" if delimiter == "," else None
     used = set()
-    for column, raw in cells.items():
+    for column, raw in sorted(cells.items(), key=lambda item: item[0].numeric):
         table.frame = table.frame.with_columns(cell=as_text(raw))
         if column.kind == "text":
             values = _names(table.frame["cell"])
@@ -99,7 +136,10 @@ def _fill(
             used.add(style if readings[column].differ.any() else None)
         table.frame = table.frame.with_columns(values.alias(column.name)).drop("cell")
     table.notes += [f"decimal {style}s" for style in ("point", "comma") if style in used]
-    _check_units(table, [column.name for column in readings if column.kind != "ratio"])
+    _check_units(
+        table,
+        [column.name for column in readings if column.kind != "ratio" and column not in PRICES],
+    )
 
 
 def _names(cells: pl.Series) -> pl.Series:
@@ -156,7 +196,7 @@ def _numbers(table: Table, column: Column, readings: Readings, style: str | None
         "{cell!r} is not a number. Correct it, or leave the cell empty.",
     )
     if column.kind == "ratio":
-        if re.search(r"%|per ?cent", table.headers[name], re.IGNORECASE):
+        if _PERCENT.search(table.headers[name]):
             values = pl.select(pl.when(readings.percent).then(values).otherwise(values / 100))[:, 0]
         return values
     table.complain(name, readings.percent, "{cell!r} is a percentage. Give the amount itself.")

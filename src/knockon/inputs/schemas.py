@@ -116,8 +116,13 @@ MARKET_CAP = Column(
 )
 VOLATILITY = Column("volatility", "ratio", "asset volatility, sigma, vol")
 RATE = Column("rate", "ratio", "interest rate, risk free rate, risk free, yield")
+# Close goes before Adj Close, which is net of dividends and so no market value.
+PRICES = (
+    Column("price", "amount", "close, closing price, share price, last price, last"),
+    Column("shares", "amount", "shares outstanding, number of shares"),
+)
 MARKET = Schema(
-    "market", (DATE, BANK, MARKET_CAP), ("date", "bank"), ("date", "bank", "market_cap")
+    "market", (DATE, BANK, MARKET_CAP, *PRICES), ("date", "bank"), ("date", "bank", "market_cap")
 )
 RATES = Schema("rates", (DATE, RATE), ("date",), ("date", "rate"))
 PARAMETERS = Schema(
@@ -190,7 +195,7 @@ BALANCES = Schema(
     required=("date", "firm", "balance"),
 )
 FIRM_MARKET = Schema(
-    "market", (DATE, FIRM, MARKET_CAP), ("date", "firm"), ("date", "firm", "market_cap")
+    "market", (DATE, FIRM, MARKET_CAP, *PRICES), ("date", "firm"), ("date", "firm", "market_cap")
 )
 
 SCHEMAS = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from knockon._errors import listing
-from knockon.inputs.schemas import Schema
+from knockon.inputs.schemas import PRICES, Schema
 
 _ROWS_SHOWN = 8
 
@@ -30,6 +30,12 @@ class Table:
     faults: dict[str, list[str]] = field(default_factory=dict)
     """Problems by column; those of the whole table are under ''."""
 
+    needs: list[str] = field(default_factory=list)
+    """What only the user can say, such as a share count. A study cannot go on without it."""
+    across: str | None = None
+    whole: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The rows as read, before a study chose its dates."""
+
     def has(self, *columns: str) -> bool:
         """Whether each column is there and holds at least one value."""
         frame = self.frame
@@ -45,8 +51,12 @@ class Table:
     def describe(self, column: str, where: pl.Expr | pl.Series, message: str) -> list[str]:
         rows = self.frame.filter(where)
         place = f", column {self.headers[column]}" if column in self.headers else ""
+        across = (
+            self.across if self.across in rows.columns and column not in self.schema.key else None
+        )
         lines = [
-            f"{self.origin}, row {row['row']}{place}: {message.format_map(row)}"
+            f"{self.origin}, row {row['row']}{f', column {row[across]}' if across else place}: "
+            + message.format_map(row)
             for row in rows.head(_ROWS_SHOWN).iter_rows(named=True)
         ]
         if len(rows) > _ROWS_SHOWN:
@@ -69,9 +79,11 @@ class Table:
     def problems(self, columns: Iterable[str] = ()) -> list[str]:
         """Every problem of the table as a whole, of its key and of the given columns."""
         wanted = dict.fromkeys(["", *self.schema.key, *self.schema.required, *columns])
-        return [problem for column in wanted for problem in self.faults.get(column, [])]
+        return self.needs + [
+            problem for column in wanted for problem in self.faults.get(column, [])
+        ]
 
     def stored(self) -> pl.DataFrame:
         """The table as a run keeps it: every column that was read without a problem."""
-        names = [column.name for column in self.schema.columns]
+        names = [column.name for column in self.schema.columns if column not in PRICES]
         return self.frame.select(n for n in names if self.has(n) and not self.faults.get(n))

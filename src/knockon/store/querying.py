@@ -60,7 +60,8 @@ def _to_frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
             target = re.sub(r"\b(INTERVAL|BIT|BIGNUM)\b", "VARCHAR", target)
             cast = "" if target == str(kind) else f"::{target}"
             columns.append(f'#{place}{cast} AS "c{place}"')
-        result = pl.DataFrame(relation.project(", ".join(columns)))
+        # Only while DuckDB itself runs the query can Ctrl-C stop it.
+        result = pl.DataFrame(relation.project(", ".join(columns)).execute())
         result.columns = names
         return result
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator
@@ -36,9 +37,14 @@ class Store:
             raise InputError(
                 f"The folder {folder} does not exist. Make it, or choose another --db."
             )
-        for place in (folder, self.path):
-            if place.exists() and not os.access(place, os.W_OK):
-                raise InputError(f"{place} cannot be written to. Choose another --db.")
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {folder}: {error.strerror}. Choose another --db."
+            ) from None
+        if self.path.exists() and not os.access(self.path, os.W_OK):
+            raise InputError(f"{self.path} is read-only. Choose another --db.")
         if database.exists(self.path):
             with contextlib.suppress(StoreBusyError):
                 database.format_of(self.path, patience=0)

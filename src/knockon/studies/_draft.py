@@ -13,9 +13,10 @@ import polars as pl
 from knockon._errors import InputError, refuse
 from knockon._result import Result
 from knockon.inputs.dates import DateLike, date_range
+from knockon.inputs.plausibility import doubts
 from knockon.inputs.reader import read
 from knockon.inputs.schemas import Schema
-from knockon.inputs.source import TableLike
+from knockon.inputs.source import Tables
 from knockon.inputs.table import Table
 from knockon.kernels import _checks
 
@@ -34,6 +35,7 @@ class Draft:
         self.warnings: list[str] = []
         self.problems: list[str] = []
         self._parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        self._tables: list[Table] = []
         self._started = time.perf_counter()
         self._seeded = seed is not None
         self.seed = self.attempt(_checks.seed, seed or 0) or 0
@@ -57,9 +59,10 @@ class Draft:
             raise InputError(*dict.fromkeys(self.problems))
         return value
 
-    def read(self, source: TableLike | None, schema: Schema) -> Table | None:
+    def read(self, source: Tables | None, schema: Schema) -> Table | None:
         table = None if source is None else self.attempt(read, source, schema)
         if table is not None:
+            self._tables.append(table)
             self.warnings += table.warnings
             self.problems += table.problems()
         return table
@@ -97,7 +100,9 @@ class Draft:
             inputs=self.inputs,
             tables={name: self.table(name) for name in self._parts},
             assumptions=self.assumptions,
-            warnings=tuple(dict.fromkeys(self.warnings)),
+            warnings=tuple(
+                dict.fromkeys([*self.warnings, *(text for _, text in doubts(self._tables))])
+            ),
             seed=self.seed if self._seeded else None,
             label=self.label,
             seconds=time.perf_counter() - self._started,

@@ -12,7 +12,7 @@ from knockon._errors import InputError, listing
 from knockon._result import Result
 from knockon.inputs.dates import date_range
 from knockon.inputs.schemas import BANKS, MARKET
-from knockon.inputs.source import TableLike
+from knockon.inputs.source import TableLike, Tables
 from knockon.inputs.table import Table
 from knockon.kernels import _checks
 from knockon.kernels._checks import Floats
@@ -43,7 +43,7 @@ class Settings(FitSettings):
 def calibrate(
     banks: TableLike,
     *,
-    market: TableLike,
+    market: Tables,
     rates: TableLike | None = None,
     rate: float | None = None,
     method: str = "mle",
@@ -106,7 +106,7 @@ def check_horizon(draft: Draft, horizon: float) -> float:
 def calibrate_dates(
     draft: Draft,
     banks: Table | None,
-    market: TableLike,
+    market: Tables,
     rates: Rates,
     settings: FitSettings,
     wanted: Sequence[str],
@@ -171,6 +171,8 @@ def _analysis_dates(
         usual = starts.dt.offset_by(PERIODS[every]).dt.offset_by("-1d")
     else:
         usual = banks.frame["date"].unique() if banks.has("date") else pl.Series([last])
+        # Debts given for every day would ask for thousands of fits, so keep each month's last.
+        usual = usual.sort().filter(usual.sort().dt.month_end().is_last_distinct())
     covered = [date for date in usual if first < date <= last + datetime.timedelta(7)]
     dates: set[datetime.date] = set() if wanted else set(covered or [last])
     for given in wanted:

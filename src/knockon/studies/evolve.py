@@ -10,7 +10,7 @@ import polars as pl
 
 from knockon._errors import InputError, counted
 from knockon._result import Result
-from knockon.inputs.source import TableLike
+from knockon.inputs.source import TableLike, Tables
 from knockon.kernels import _checks
 from knockon.kernels._checks import Floats, Ints
 from knockon.kernels._paths import PathModel, Paths, PathTally, one_path, tally_paths
@@ -47,7 +47,7 @@ class Settings(EconomySettings):
 def evolve(
     banks: TableLike | None = None,
     *,
-    market: TableLike | None = None,
+    market: Tables | None = None,
     calibration: Result | None = None,
     parameters: TableLike | None = None,
     correlation: float | TableLike | None = None,

@@ -15,7 +15,7 @@ from knockon._errors import InputError, counted, listing
 from knockon._result import Result
 from knockon.inputs.dates import date_range, select_dates
 from knockon.inputs.schemas import BALANCES, FIRM_MARKET, FIRMS
-from knockon.inputs.source import TableLike
+from knockon.inputs.source import TableLike, Tables
 from knockon.inputs.table import Table
 from knockon.kernels import _checks
 from knockon.studies import _firm_dynamics as dynamics
@@ -59,7 +59,7 @@ def score(
     firms: TableLike,
     *,
     balances: TableLike | None = None,
-    market: TableLike | None = None,
+    market: Tables | None = None,
     rates: TableLike | None = None,
     rate: float | None = None,
     growth: str = "observed",

@@ -13,7 +13,7 @@ import numpy as np
 
 from knockon._errors import InputError
 from knockon._result import Result
-from knockon.inputs.source import TableLike
+from knockon.inputs.source import TableLike, Tables
 from knockon.kernels import SimulationResult, _checks
 from knockon.kernels._rare_events import SMALLEST, RareEvent
 from knockon.kernels._rare_events import at_least as estimate_rare
@@ -47,7 +47,7 @@ class Settings(EconomySettings):
 def simulate(
     banks: TableLike | None = None,
     *,
-    market: TableLike | None = None,
+    market: Tables | None = None,
     calibration: Result | None = None,
     parameters: TableLike | None = None,
     correlation: float | TableLike | None = None,

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from knockon._result import Result
-from knockon.inputs.source import TableLike
+from knockon.inputs.source import TableLike, Tables
 from knockon.kernels import _checks
 from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.keyed import uniforms
@@ -41,7 +41,7 @@ class Settings(EconomySettings):
 def stress(
     banks: TableLike | None = None,
     *,
-    market: TableLike | None = None,
+    market: Tables | None = None,
     calibration: Result | None = None,
     parameters: TableLike | None = None,
     correlation: float | TableLike | None = None,

@@ -1,0 +1,59 @@
+"""Attach the reading flags to the arguments that name tables."""
+
+from pathlib import Path
+from typing import Any
+
+import knockon
+from knockon._errors import InputError
+from knockon.cli._options import TablePath
+
+_READING = (
+    "sheet",
+    "column",
+    "decimal",
+    "date_order",
+    "encoding",
+    "matrix_rows",
+    "shares",
+    "rate_unit",
+)
+
+
+def with_sources(options: dict[str, Any]) -> dict[str, Any]:
+    """The study's arguments: the flags that were given, with a Source for each table."""
+    reading = {name: options.pop(name) for name in _READING if name in options}
+
+    def attach(name: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [attach(name, item) for item in value]
+        return source_for(name, value, reading) if isinstance(value, TablePath) else value
+
+    return {name: attach(name, v) for name, v in options.items() if v is not None and v != ()}
+
+
+def source_for(table: str, path: str, reading: dict[str, Any]) -> "knockon.Source":
+    rest = dict(reading)
+    columns = {}
+    for pair in rest.pop("column"):
+        ours, _, theirs = pair.partition("=")
+        if not theirs:
+            raise InputError(f"--column {pair}: write it as OURS=THEIRS, such as capital='CET 1'.")
+        columns[ours.strip()] = theirs
+    sheets = _by_name(rest.pop("sheet"))
+    if table == "market" and "=" in path and not Path(path).exists():
+        rest["name"], _, path = path.partition("=")
+    try:
+        shares = {name: float(count) for name, count in _by_name(rest.pop("shares", ())).items()}
+    except ValueError:
+        raise InputError("--shares takes NAME=COUNT, such as ACME=2066.8.") from None
+    if "" in shares and len(shares) > 1:
+        raise InputError("With several --shares, give each a name: NAME=COUNT.")
+    sheet = sheets.get(table, sheets.get(""))
+    return knockon.Source(
+        str(path), sheet=sheet, columns=columns, shares=shares.get("", shares or None), **rest
+    )
+
+
+def _by_name(pairs: tuple[str, ...]) -> dict[str, str]:
+    """Read NAME=VALUE, where a value alone goes under ''."""
+    return {name: value for name, _, value in (pair.rpartition("=") for pair in pairs)}

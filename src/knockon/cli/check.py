@@ -1,0 +1,58 @@
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import click
+
+import knockon
+from knockon.cli import _options as flags
+from knockon.cli._running import print_frame
+from knockon.cli._sources import source_for
+
+
+@click.command("check")
+@click.argument("files", nargs=-1, required=True, metavar="[KIND=]FILE...")
+@flags.output
+@flags.reading
+@flags.matrix_rows
+@flags.market_reading
+def command(files: tuple[str, ...], format: str | None, **reading: Any) -> None:
+    """Show how each file is read, which studies it can feed, and what looks wrong in it.
+
+    The kind of table is guessed unless you give it. Exits with 2 if a study would refuse a file.
+
+    \b
+    knockon check example:kenya
+    knockon check banks.xlsx market=prices.csv
+    """
+    from knockon.report.terminal import printable
+
+    guessed, by_kind = [], {}
+    for file in files:
+        kind, named, path = file.partition("=")
+        if named and kind not in by_kind and not Path(file).exists():
+            by_kind[kind] = source_for(kind, path, reading)
+        else:
+            guessed.append(source_for("", file, reading))
+    report = knockon.check(*guessed, **by_kind)
+    if format not in (None, "table"):
+        print_frame(report, format)
+    else:
+        for (file,), rows in report.group_by("file", maintain_order=True):
+            click.secho(printable(file), bold=True)
+            lines = rows.select("topic", "detail").rows()
+            if not any(topic in ("problem", "warning") for topic, _ in lines):
+                lines.append(("verdict", "nothing looks wrong"))
+            for topic, detail in lines:
+                text = printable(detail.removeprefix(file).lstrip(":, "))
+                click.echo(
+                    textwrap.fill(
+                        text,
+                        100,
+                        initial_indent=f"  {topic:<13}",
+                        subsequent_indent=" " * 15,
+                        break_on_hyphens=False,
+                    )
+                )
+    if "problem" in report["topic"]:
+        raise click.exceptions.Exit(2)

@@ -1,0 +1,139 @@
+"""Figures that can be read but look wrong. `check` and every study give the same warnings."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from knockon._errors import listing
+from knockon.inputs.table import Table
+
+_STEADY = ("total_assets", "total_liabilities", "capital", "rwa")
+# Interbank positions swing widely, so only a very clean factor of ten is suspect there.
+_JUMPY = ("interbank_assets", "interbank_liabilities")
+_CEILINGS = (
+    ("total_liabilities", "total_assets"),
+    ("interbank_assets", "total_assets"),
+    ("interbank_liabilities", "total_liabilities"),
+    ("capital", "total_assets"),
+)
+_NAME_COLUMNS = ("bank", "firm", "lender", "borrower", "bank_a", "bank_b")
+# Market value over debt. A bank outside this range throughout is off by a unit, not in trouble.
+_USUAL_LEVERAGE = (0.002, 20)
+
+
+def doubts(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
+    """Yield each warning with the file that it is about."""
+    for table in tables:
+        if table.schema.name == "banks" and table.has("bank"):
+            yield from ((table.origin, text) for text in (*_above_totals(table), *_tenfold(table)))
+    yield from _units(tables)
+    yield from _near_names(tables)
+
+
+def _where(rows: pl.DataFrame) -> str:
+    dated = "date" in rows.columns
+    return listing(
+        (
+            f"{row['bank']} ({f'{row_date}, ' if dated and (row_date := row['date']) else ''}row "
+            f"{row['row']})"
+            for row in rows.sort("row").iter_rows(named=True)
+        ),
+        4,
+    )
+
+
+def _above_totals(table: Table) -> Iterator[str]:
+    for part, whole in _CEILINGS:
+        if table.has(part, whole):
+            above = (pl.col(part) > pl.col(whole) + 1e-9 * pl.col(whole).abs()) & pl.col(
+                part
+            ).is_not_nan()
+            if len(rows := table.frame.filter(above)):
+                yield f"{table.origin}: {part} is above {whole} for {_where(rows)}."
+    if table.has("total_liabilities") and len(
+        rows := table.frame.filter(pl.col("total_liabilities") < 0)
+    ):
+        yield f"{table.origin}: total_liabilities is negative for {_where(rows)}."
+
+
+def _tenfold(table: Table) -> Iterator[str]:
+    """A dropped or doubled digit: far from the dates on either side, which agree."""
+    if not table.has("date"):
+        return
+    frame = table.whole.drop_nulls("date").sort("bank", "date")
+    in_use = pl.col("date").is_in(table.frame["date"].unique().implode())
+    for name in filter(table.has, (*_STEADY, *_JUMPY)):
+        level = pl.when(pl.col(name) > 0).then(pl.col(name).fill_nan(None).log10())
+        before, after, second_before, second_after = (
+            pl.when(pl.col("bank") == pl.col("bank").shift(k)).then(level.shift(k))
+            for k in (1, -1, 2, -2)
+        )
+        gap, agreement = (level - (before + after) / 2).abs(), (before - after).abs()
+        if name in _JUMPY:
+            odd = gap.is_between(0.9, 1.1) & (agreement < 0.15)
+        else:
+            odd = (gap > 0.75) & (agreement < 0.4)
+            for missing, near, far in (
+                (before, after, second_after),
+                (after, before, second_before),
+            ):
+                odd |= (
+                    missing.is_null() & ((level - near).abs() > 0.85) & ((near - far).abs() < 0.2)
+                )
+        if len(rows := frame.filter(odd & in_use)):
+            fault = "is some ten times off its neighbouring dates"
+            yield f"{table.origin}: {name} {fault} for {_where(rows)}."
+
+
+def _units(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
+    for market in (table for table in tables if table.schema.name == "market" and not table.needs):
+        for sheets in (table for table in tables if table.schema.name in ("banks", "firms")):
+            entity, own = sheets.schema.key[-1], market.schema.key[-1]
+            if not (market.has(own, "market_cap") and sheets.has(entity, "total_liabilities")):
+                continue
+            values, debts = (
+                table.frame.filter(pl.col(name) > 0).group_by(name=key).agg(pl.col(name).median())
+                for table, key, name in (
+                    (market, own, "market_cap"),
+                    (sheets, entity, "total_liabilities"),
+                )
+            )
+            ratio = pl.col("market_cap") / pl.col("total_liabilities")
+            both = values.join(debts, on="name").select("name", ratio=ratio).sort("name")
+            low, high = _USUAL_LEVERAGE
+            # One bank may really be worth next to nothing; most of them cannot.
+            odd = (
+                (pl.col("ratio") > high * (50 if entity == "firm" else 1))
+                | (pl.col("ratio") < low / 10)
+                | ((pl.col("ratio") < low) & (pl.col("ratio").median() < low))
+            )
+            if len(rows := both.filter(odd)):
+                named = listing((f"{name} ({ratio:.2g})" for name, ratio in rows.iter_rows()), 4)
+                yield (
+                    market.origin,
+                    (
+                        f"{market.origin}: market value over debt is implausible for {named}. "
+                        f"The values "
+                        f"seem to be in another unit than {sheets.origin}; put both in one."
+                    ),
+                )
+
+
+def _near_names(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
+    spellings: dict[str, dict[str, str]] = defaultdict(dict)
+    for table in tables:
+        for column in filter(table.has, _NAME_COLUMNS):
+            for name in table.frame[column].drop_nulls().unique().sort():
+                spellings["".join(name.casefold().split())].setdefault(name, table.origin)
+    clashes = [found for found in spellings.values() if len(found) > 1]
+    for found in clashes[:8]:
+        names = listing(f"{name!r} in {origin}" for name, origin in found.items())
+        more = f" There are {len(clashes):,} such names." * (
+            len(clashes) > 8 and found is clashes[7]
+        )
+        yield (
+            list(found.values())[-1],
+            f"{names} differ only by case or spacing, and count as different. "
+            f"Spell them alike.{more}",
+        )

@@ -1,0 +1,87 @@
+"""Figures that a file gives in another unit than ours: share prices, and rates in percent."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from knockon.inputs.source import Source
+from knockon.inputs.table import Table
+
+# No risk-free rate above this share is taken on trust.
+_PLAUSIBLE_RATE = 0.25
+
+
+def to_market_values(table: Table, source: Source) -> None:
+    """Name the bank of a file that holds one, and multiply prices by share counts."""
+    entity = table.schema.key[-1]
+    if entity not in table.headers and (table.has("price") or table.has("market_cap")):
+        name = source.name or Path(table.origin.partition(", sheet ")[0]).stem.removesuffix(
+            " Historical Data"
+        )
+        table.frame = table.frame.with_columns(pl.lit(name).alias(entity))
+        table.notes.append(f"one {entity}, {name}")
+    if table.has("market_cap") or not table.has("price", entity):
+        return
+    if isinstance(source.shares, Mapping):
+        shares = pl.col(entity).replace_strict(
+            dict(source.shares), default=None, return_dtype=pl.Float64
+        )
+    else:
+        shares = pl.lit(source.shares, pl.Float64)
+    if table.has("shares"):
+        shares = (
+            pl.col("shares")
+            .forward_fill()
+            .over(entity, order_by="date" if table.has("date") else "row")
+            .fill_null(shares)
+        )
+    faults = table.faults.setdefault("market_cap", [])
+    faults += table.faults.get("price", []) + table.faults.get("shares", [])
+    for name in (
+        table.frame.filter(shares.is_null(), pl.col("price").is_not_null())[entity]
+        .unique()
+        .sort()
+        .head(8)
+    ):
+        table.needs.append(
+            f"{table.origin} holds share prices. "
+            f"Give the number of shares, in the unit of the balance "
+            f"sheets (millions of shares for amounts in millions), with --shares '{name}=COUNT'."
+        )
+    if not isinstance(source.shares, Mapping | None) and table.frame[entity].n_unique() > 1:
+        faults.append(
+            f"{table.origin} holds several {entity}s. Give each its own --shares NAME=COUNT."
+        )
+    table.frame = table.frame.with_columns(market_cap=pl.col("price") * shares.fill_null(1))
+    table.headers["market_cap"] = table.headers["price"]
+    table.frame = table.frame.drop("price", "shares", strict=False)
+    table.notes.append(f"market value is {table.headers.pop('price')} times the share count")
+
+
+def to_shares_a_year(table: Table, source: Source, marked: bool) -> None:
+    """`marked` says that percent signs in the file have settled the unit already."""
+    if marked or not table.has("rate"):
+        return
+    header, unit = table.headers["rate"], source.rate_unit
+    top = table.frame.select(pl.col("rate").abs().fill_nan(None).max()).item() or 0
+    if unit is None and top > 1:
+        unit = "percent"
+        table.warnings.append(
+            f"{table.origin}: the rates reach {top:g}, so they were read as percent (see "
+            f"--rate-unit)."
+        )
+    elif (
+        unit is None
+        and top
+        and (top > _PLAUSIBLE_RATE or not re.fullmatch("rate", header, re.IGNORECASE))
+    ):
+        table.needs.append(
+            f"{table.origin}, column {header}: {top:g} could be {top:g}% or {100 * top:g}%. "
+            f"Say which "
+            "with --rate-unit percent or --rate-unit share."
+        )
+    if unit == "percent":
+        table.frame = table.frame.with_columns(pl.col("rate") / 100)
+        table.notes.append("rates in percent")

@@ -1,0 +1,105 @@
+"""Freeze a store of the current format, which every later release must then open whole.
+
+Usage: python -m tests.store.freeze      Run it after adding a migration; never replace a frozen
+store.
+"""
+
+import hashlib
+import json
+import lzma
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+import knockon
+from knockon.store.database import migrations
+from tests.support import DATA, links
+
+STORES = DATA / "stores"
+
+
+def fingerprint(store, view, columns):
+    names = ", ".join(f'"{column}"' for column in columns)
+    rows = sorted(map(repr, store.query(f"SELECT {names} FROM {view}").iter_rows()))
+    return {
+        "columns": columns,
+        "rows": len(rows),
+        "sha256": hashlib.sha256("".join(rows).encode()).hexdigest(),
+    }
+
+
+def small_runs(store):
+    """Save one small run of every study, so that every view has rows."""
+    few = pl.col("bank").is_in([f"Synthetic {tree}" for tree in ("Elm", "Fir", "Oak", "Yew")])
+    banks = knockon.example("synthetic").filter(few)
+    market = knockon.example("synthetic", "market").filter(
+        few, pl.col("date").dt.strftime("%Y-%m").is_between(pl.lit("2021-01"), pl.lit("2021-03"))
+    )
+    fit = {"banks": banks, "market": market, "date": "2021Q1", "rates": "example:synthetic"}
+    elm, fir = "Synthetic Elm", "Synthetic Fir"
+    known = {"exposures": links((elm, fir, 1.0)), "forbid": links((fir, elm)), "date": "2021Q1"}
+    prior = links(*((a, b, 1.0) for a in banks["bank"][:4] for b in banks["bank"][:4] if a != b))
+    borrowers = {
+        name: knockon.example("borrowers", name).filter(pl.col("firm") < "Synthetic 04")
+        for name in ("balances",)
+    }
+
+    def keep(result):
+        return store.load(store.save(result))
+
+    kenya = keep(
+        knockon.cascade("example:kenya", rule="leverage", min_ratio=0.09, draws=200, label="kenya")
+    )
+    partly = keep(
+        knockon.cascade(
+            banks,
+            **known,
+            prior=prior,
+            network="min-density",
+            networks=3,
+            lgd=[0.5, "example:synthetic"],
+            draws=60,
+        )
+    )
+    keep(knockon.compare([kenya, partly]))
+    keep(knockon.network("example:kenya", date="2009"))
+    keep(knockon.experiment(link_probability=[0.3, 0.6], matrices=100))
+    keep(
+        knockon.clear(
+            banks, shock=0.05, shocks=pl.DataFrame({"bank": [elm], "shock": 0.2}), date="2021Q1"
+        )
+    )
+    calibration = keep(knockon.calibrate(**fit))
+    keep(knockon.simulate(calibration=calibration, scenarios=1000, variant="network", at_least=1))
+    keep(knockon.stress(calibration=calibration, scenarios=64))
+    keep(knockon.evolve(**fit, days=30, paths=32, removal=True, replay=True))
+    own = banks.head(4).with_columns(drift=-0.1, volatility=0.2)
+    keep(knockon.evolve(own, days=30, paths=32))
+    keep(knockon.fit_lgd("example:synthetic"))
+    keep(knockon.determinants("example:kenya", rule="leverage", min_ratio=0.09, draws=100))
+    scored = keep(knockon.score("example:borrowers", **borrowers, horizon=1))
+    keep(knockon.score(knockon.example("borrowers").head(30), bands=scored))
+
+
+def main():
+    name = f"format-{len(migrations())}"
+    with tempfile.TemporaryDirectory() as folder:
+        store = knockon.Store(Path(folder) / "frozen.duckdb")
+        small_runs(store)
+        views = {
+            view: fingerprint(store, view, store.query(f"FROM {view}").columns)
+            for view in store.query("SHOW TABLES")["name"]
+        }
+        assert all(facts["rows"] for facts in views.values()), [
+            v for v in views if not views[v]["rows"]
+        ]
+        STORES.mkdir(exist_ok=True)
+        with (STORES / f"{name}.duckdb.xz").open("xb") as file:
+            file.write(lzma.compress(store.path.read_bytes()))
+    lines = (f"{json.dumps(view)}: {json.dumps(facts)}" for view, facts in views.items())
+    (STORES / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()
