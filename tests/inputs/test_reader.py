@@ -138,6 +138,7 @@ def test_a_code_page_is_said_and_can_be_chosen():
         ("bank,capital (EUR m),Total assets (EUR bn)\nA,1,2", "one unit"),
         ("bank,date,capital\nA,2020,1\nB,,2", "date is empty"),
         (b"PK\x03\x04 not a workbook", "workbook"),
+        ("bank,capital\nCrédit Général,1\n".encode() + b"\xe9,2", "stray byte in line 3"),
         (b"PAR1 cut short", "Parquet"),
         (b'[{"bank": ', "JSON"),
         (bytes(range(256)), "not text"),

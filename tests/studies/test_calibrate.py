@@ -140,7 +140,9 @@ def test_nothing_after_the_date_is_used(interpolate):
         (pl.when(DAY.dt.month() != 5).then(CAP), "A gap", True),
         (CAP * (date(2020, 5, 5) != DAY), "taken as missing", True),
         (CAP / (1 + (date(2020, 10, 5) > DAY)), "share issue", True),
-        (pl.lit(7.0), "hardly ever changes", False),
+        (pl.lit(7.0), "frozen", False),
+        (pl.when(DAY.dt.month() < 10).then(CAP).otherwise(7.0), "frozen", False),
+        (pl.when(DAY.dt.month() != 5).then(CAP).otherwise(CAP.gather(349)), "A gap", True),
         (1e3 * 1e3 ** (DAY.rank("dense") % 2), "ended at a bound", False),
     ],
 )

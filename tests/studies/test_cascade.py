@@ -185,3 +185,21 @@ def test_the_synthetic_system_goes_from_fragile_to_fairly_safe():
 def test_bad_settings_name_their_flag(options, message):
     with pytest.raises(InputError, match=message):
         knockon.cascade("example:kenya", **options)
+
+
+def test_arrays_generators_and_columns_as_arguments():
+    options = {
+        "network": np.array(["max-entropy"]),
+        "date": (year for year in (2009, 2012)),
+        "lgd": pd.Series([0.1, 0.9]),
+    }
+    assert (
+        knockon.cascade("example:kenya", draws=10, **options)["variants"]["lgd"].to_list()
+        == ["resampled"] * 2
+    )
+
+
+@pytest.mark.parametrize(("unit", "warning"), [(1e-3, "cover only 0.10%"), (1e3, "add up to more")])
+def test_exposures_in_another_unit_are_warned_of(unit, warning):
+    exposures = knockon.example("synthetic", "exposures").with_columns(pl.col("amount") * unit)
+    assert warning in knockon.cascade("example:synthetic", exposures=exposures, lgd=0.5).warnings[0]

@@ -86,3 +86,10 @@ def test_the_spanish_panel():
 def test_a_missing_statsmodels_names_the_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "statsmodels", None)
     assert "[stats]" in run("determinants example:synthetic", 1).stderr
+
+
+def test_runs_on_different_data_are_refused():
+    banks = knockon.example("synthetic")
+    runs = [knockon.cascade(banks.with_columns(pl.col("capital") * k), lgd=0.4) for k in (1, 2)]
+    with pytest.raises(knockon.InputError, match="different data"):
+        knockon.determinants(run=runs)

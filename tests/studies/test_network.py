@@ -168,7 +168,7 @@ def test_conversions_and_files_agree(run):
 
 
 def test_the_range_across_networks(run):
-    options = "--date 2024Q2 --draws 4000 --networks 40 --network " + " --network ".join(METHODS)
+    options = "--date 2024Q2 --draws 16000 --networks 40 --network " + " --network ".join(METHODS)
     assert "Across networks" in run(f"cascade example:synthetic {options}").stdout
     result = knockon.Store().load()
     even, sampled, sparse = pooled(result).iter_rows(named=True)

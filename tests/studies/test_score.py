@@ -183,3 +183,17 @@ def test_stored_bands_map_distance_to_frequency(run, rows):
     )
     assert band["observed_frequency"].unique().item() == pytest.approx(band["defaulted"].mean())
     assert "the same numbers" in run("rerun").stdout
+
+
+def test_a_chosen_date_keeps_the_warnings_that_need_history():
+    years = {"yearly": range(2017, 2022), "gap": [2017, 2020], "gone": [2017]}
+    firms = pl.concat(
+        FIRM[:1].with_columns(firm=pl.lit(name), date=year)
+        for name in years
+        for year in years[name]
+    )
+    warnings = knockon.score(firms, date=["2018", "2020"])["firm_warnings"]
+    assert warnings.select("firm", "kind").rows() == [
+        ("gap", "missing_accounts"),
+        ("gone", "stale_accounts"),
+    ]

@@ -209,3 +209,24 @@ def test_commands_print_store_and_repeat(run, line, expected):
     assert expected in run(line).stdout
     assert "the same numbers as run 1" in run("rerun 1").stdout
     assert run("show --format csv").stdout.startswith("run_id,date,")
+
+
+def test_exposures_that_miss_the_date_are_refused():
+    first = knockon.example("synthetic", "exposures").filter(pl.col("date") == pl.col("date").min())
+    with pytest.raises(InputError, match="no rows for 2021-06-30"):
+        knockon.simulate(**SYNTHETIC | {"date": "2021Q2"}, exposures=first)
+
+
+def test_a_bank_that_has_left_stays_away():
+    panel = pl.concat([BANKS.with_columns(date=2020), BANKS[:2].with_columns(date=2021)])
+    result = knockon.simulate(
+        panel.drop("drift"), parameters=BANKS, correlation=0.5, scenarios=10, rate=np.float32(0.5)
+    )
+    assert result["calibrations"]["banks"].to_list() == [3, 2]
+    knockon.Store().save(result)
+
+
+def test_runs_of_different_studies_are_not_compared(run):
+    run("cascade example:kenya --draws 10")
+    run("clear example:kenya")
+    assert "one study" in run("compare 1 2", 2).stderr

@@ -66,11 +66,6 @@ class _Commands(click.Group):
             )
             click.echo(f"Error: {printable(str(text))}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
-        except RuntimeError as error:
-            # DuckDB passes Ctrl-C on in this form.
-            if isinstance(error.__cause__, KeyboardInterrupt):
-                raise click.Abort from None
-            raise
 
 
 @click.group(

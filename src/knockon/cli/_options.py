@@ -223,3 +223,6 @@ rule = together(
     number("--risk-weight", "The weight of interbank claims under tier1. [default: 0.2]"),
     book_equity,
 )
+interpolate_debt = switch(
+    "--interpolate-debt", "Interpolate between reports, instead of carrying the last one."
+)

@@ -14,9 +14,7 @@ from knockon.cli._running import run_study
 @flags.drift
 @flags.number("--maturity", "Years until the debt is due, in the option price. [default: 1]")
 @flags.horizon
-@flags.switch(
-    "--interpolate-debt", "Interpolate between reports, instead of carrying the last one."
-)
+@flags.interpolate_debt
 @flags.switch("--keep-jumps", "Keep the rises that look like share issues.")
 @flags.analysis_date
 @flags.choice(

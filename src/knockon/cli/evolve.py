@@ -9,6 +9,7 @@ from knockon.cli._running import run_study
 
 @click.command("evolve")
 @flags.dynamics
+@flags.interpolate_debt
 @flags.choice(
     "--dependence",
     "correlated common",

@@ -144,7 +144,11 @@ def _fill(
 
 def _names(cells: pl.Series) -> pl.Series:
     """Take off the apostrophe that keeps a spreadsheet from running a name such as =A."""
-    return cells.str.normalize("NFC").str.replace(r"^'('*[=+\-@])", "${1}")
+    return (
+        cells.str.normalize("NFC")
+        .str.replace_all("\u00a0", " ")
+        .str.replace(r"^'('*[=+\-@])", "${1}")
+    )
 
 
 def _flags(table: Table, name: str) -> pl.Series:

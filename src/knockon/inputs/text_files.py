@@ -34,7 +34,17 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, str,
     for name in [marked] if marked else ["utf-8", encoding or "cp1252"]:
         try:
             text = content.decode(name)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            damaged = content.decode(name, "replace")
+            if (
+                name == "utf-8"
+                and not encoding
+                and len(re.findall("[\xc0-\u024f]", damaged)) > 2 * damaged.count("\ufffd")
+            ):
+                line = content.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{origin} is UTF-8 but for a stray byte in line {line}. Retype that line."
+                ) from None
             continue
         except LookupError:
             raise InputError(f"--encoding {name} is not known. Try cp1252 or cp1250.") from None
@@ -49,7 +59,8 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, str,
             )
         return text.rstrip("\0\x1a"), name.removesuffix("-sig"), warnings
     raise InputError(
-        f"{origin} is not text in any encoding tried. Give its --encoding, or save it as UTF-8 "
+        f"{origin} has NUL bytes or is not text in any encoding tried. "
+        f"Give its --encoding, or save it as UTF-8 "
         "CSV, xlsx, Parquet or JSON."
     )
 

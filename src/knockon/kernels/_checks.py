@@ -102,7 +102,7 @@ def number(
     """A finite number from low to high; `open_low` leaves out the lower end."""
     if (
         isinstance(value, numbers.Real)
-        and abs(value) < LARGEST_AMOUNT  # type: ignore[operator]
+        and abs(float(value) if isinstance(value, np.generic) else value) < LARGEST_AMOUNT  # type: ignore[operator]
         and low <= float(value) <= high
         and not (open_low and value == low)
     ):

@@ -37,7 +37,7 @@ def _print(console: Console, *parts: Any) -> None:
     """Print without the padding that rich leaves at the ends of lines."""
     with console.capture() as capture:
         for part in parts:
-            console.print(part)
+            console.print(part, crop=False)
     console.file.write(re.sub(r" +$", "", capture.get(), flags=re.MULTILINE))
 
 

@@ -11,16 +11,18 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 
 from knockon._errors import InputError, StoreBusyError, StoreError
 
 Connection = duckdb.DuckDBPyConnection
+Outcome = TypeVar("Outcome")
 SCHEMA = "knockon_tables"
 PATIENCE_SECONDS = 5.0
 
@@ -92,6 +94,18 @@ def writing(path: Path) -> Iterator[Connection]:
             f"Free some "
             "disk space, or choose another --db."
         ) from error
+
+
+def interruptible(connection: Connection, work: Callable[[], Outcome]) -> Outcome:
+    """DuckDB can take seconds to notice Ctrl-C, so work on another thread and tell it."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work)
+        try:
+            return running.result()
+        finally:
+            while not running.done():
+                connection.interrupt()
+                time.sleep(0.005)
 
 
 def _create(path: Path) -> None:

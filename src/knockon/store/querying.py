@@ -9,7 +9,7 @@ import duckdb
 import polars as pl
 
 from knockon._errors import InputError
-from knockon.store.database import Connection
+from knockon.store.database import Connection, interruptible
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
@@ -33,7 +33,7 @@ def run_query(connection: Connection, sql: str, parameters: Parameters) -> pl.Da
                 "file, add --format csv and redirect the output."
             )
         connection.execute("SET enable_external_access = false")
-        return _to_frame(connection.sql(sql, params=parameters))
+        return interruptible(connection, lambda: _to_frame(connection.sql(sql, params=parameters)))
     except (duckdb.Error, pl.exceptions.PolarsError) as error:
         raise InputError(f"{error}\nList the views with: knockon sql 'SHOW TABLES'") from None
 
@@ -60,8 +60,7 @@ def _to_frame(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
             target = re.sub(r"\b(INTERVAL|BIT|BIGNUM)\b", "VARCHAR", target)
             cast = "" if target == str(kind) else f"::{target}"
             columns.append(f'#{place}{cast} AS "c{place}"')
-        # Only while DuckDB itself runs the query can Ctrl-C stop it.
-        result = pl.DataFrame(relation.project(", ".join(columns)).execute())
+        result = pl.DataFrame(relation.project(", ".join(columns)).materialize())
         result.columns = names
         return result
 

@@ -59,7 +59,9 @@ class Store:
         token = uuid.uuid4().hex
         try:
             with self._writing() as connection:
-                return records.insert_result(connection, result, token)
+                return database.interruptible(
+                    connection, lambda: records.insert_result(connection, result, token)
+                )
         except StoreBusyError:
             raise StoreBusyError(
                 f"Another program holds {self.path}, so the run was kept in "

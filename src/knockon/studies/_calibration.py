@@ -1,6 +1,7 @@
 """Fit every bank at one date. One bank that cannot be fitted never sinks the rest."""
 
 import datetime
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,7 +39,7 @@ def fit_fields(draft: Draft, given: Mapping[str, Any]) -> dict[str, Any]:
         "method": draft.attempt(_checks.choice, "--method", given["method"], METHODS),
         "drift": draft.attempt(_checks.choice, "--drift", given.get("drift", "estimated"), DRIFTS),
         "window": draft.attempt(_checks.number, "--window (in years)", given["window"], 0.05, 50),
-        "rate": given["rate"],
+        "rate": float(given["rate"]) if isinstance(given["rate"], numbers.Real) else None,
         "maturity": draft.attempt(_checks.number, "--maturity", given.get("maturity", 1), 0.01, 50),
         "interpolate_debt": bool(given.get("interpolate_debt")),
         "keep_jumps": bool(given.get("keep_jumps")),

@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -115,6 +115,14 @@ def _label_type(name: str, value: Any) -> Any:
     return {bool: pl.Boolean, int: pl.Int64, float: pl.Float64}.get(type(value), pl.String)
 
 
+def arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's arguments by name, with arrays and generators as lists that can be read twice."""
+    return {
+        name: list(value) if isinstance(value, Iterator | np.ndarray) else value
+        for name, value in given.items()
+    }
+
+
 def several(value: Any) -> tuple[Any, ...]:
     """An option that may be repeated: None, one value, or a list of them."""
     if value is None:
@@ -130,9 +138,10 @@ def choices(name: str, value: Any, options: Iterable[str]) -> tuple[str, ...]:
 
 def date_texts(value: Dates) -> tuple[str, ...]:
     """The --date options as a run stores them."""
-    for given in several(value):
+    dates = several(value)
+    for given in dates:
         date_range(given)
     return tuple(
         given.isoformat()[:10] if isinstance(given, datetime.date) else str(given)
-        for given in several(value)
+        for given in dates
     )

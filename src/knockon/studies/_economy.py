@@ -65,9 +65,13 @@ class EconomyLoader:
     """Reads and checks on creation, so that a study can add its own problems before `load`."""
 
     def __init__(
-        self, draft: Draft, given: Mapping[str, Any], *, needs_correlation: bool = True
+        self,
+        draft: Draft,
+        given: Mapping[str, Any],
+        *,
+        needs_correlation: bool = True,
+        needs_network: bool = True,
     ) -> None:
-        wants_network = "network" in given
         self._draft, self._given = draft, {**_NO_NETWORK, **_NO_NETWORK_FIELDS, **given}
         given = self._given
         sources = [
@@ -99,7 +103,7 @@ class EconomyLoader:
         self._links = LinkTables(draft, given)
         self._rates = read_rates(draft, given["rates"], given["rate"])
         asked = given["exposures"] is not None or bool(given["network"])
-        self.linked = wants_network and (
+        self.linked = needs_network and (
             asked or self.table.has("interbank_assets") or self.table.has("interbank_liabilities")
         )
         constant = given["correlation"] if isinstance(given["correlation"], numbers.Real) else None
@@ -107,6 +111,7 @@ class EconomyLoader:
         self.fields["correlation"] = None if constant is None else float(constant)
         if not self.linked:
             self.fields["network"] = ()
+            self.fields["networks"] = self.fields["density"] = None
 
     def load(self, settings: EconomySettings, horizon: float, runner: Runner) -> list[Economy]:
         draft, given = self._draft, self._given
@@ -185,7 +190,11 @@ class EconomyLoader:
                 "The calibration or parameters bring their own rate; leave out --rate and --rates."
             )
         if "date" not in frame.columns:
-            frame = with_dates(banks.frame).select("date").unique().join(frame, how="cross")
+            # Each bank has them at the dates when it reports; an unknown bank is refused later.
+            reports = with_dates(banks.frame).select("date", "bank")
+            frame = frame.join(reports, on="bank", how="left").with_columns(
+                pl.col("date").fill_null(pl.lit(reports["date"].max(), pl.Date))
+            )
         if wanted:
             frame = frame.filter(
                 pl.col("date").is_in(select_dates(frame["date"], wanted, table.origin))
@@ -221,6 +230,12 @@ class EconomyLoader:
             )
         for table in links.tables:
             if table.has("date") and banks.has("date"):
+                if not set(reported.values()) & set(table.frame["date"]):
+                    wanted = listing(dict.fromkeys(reported.values()))
+                    raise InputError(
+                        f"{table.origin} has no rows for {wanted}. "
+                        f"Add them, or choose other dates with --date."
+                    )
                 table.frame = pl.concat(
                     table.frame.filter(date=old).with_columns(date=new)
                     for new, old in reported.items()

@@ -16,6 +16,7 @@ from knockon.kernels._lgd import Beta, LgdModel, PerLender, Resampled
 from knockon.studies._draft import Draft, several
 
 DEFAULT_BETA = Beta(0.28, 0.35)
+MOST_VARIANTS = 101
 PER_LENDER = "per-lender"
 LENDER_COLUMNS = ("lgd_alpha", "lgd_beta")
 
@@ -29,6 +30,8 @@ def read_lgd_options(
     draft: Draft, given: LgdOptions, has_lender_columns: bool
 ) -> dict[str, Choice]:
     """Return each model by its name, and keep any observed values among the inputs."""
+    if hasattr(given, "dtype") and hasattr(given, "name"):  # a column of observed values
+        given = Resampled(given)  # type: ignore[arg-type]
     named = given.items() if isinstance(given, Mapping) else [(None, one) for one in several(given)]
     models: dict[str, Choice] = {}
     for name, option in named or [(None, PER_LENDER if has_lender_columns else DEFAULT_BETA)]:
@@ -38,6 +41,11 @@ def read_lgd_options(
             while models.get(name, model) != model:
                 name = f"{base}-{len(models) + 1}"
             models[name] = model
+    if len(models) > MOST_VARIANTS:
+        raise InputError(
+            f"There are over {MOST_VARIANTS} LGD variants. "
+            f"To resample values, give knockon.Resampled(values)."
+        )
     samples = [
         pl.DataFrame({"sample": name, "lgd": model.values})
         for name, model in models.items()

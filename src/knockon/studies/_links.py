@@ -4,13 +4,14 @@ import difflib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from knockon._errors import listing
 from knockon.inputs.schemas import EXPOSURES, FORBID, PRIOR
 from knockon.inputs.table import Table
 from knockon.networks.market import Links
-from knockon.studies._draft import Draft
+from knockon.studies._draft import Draft, several
 from knockon.studies._sheets import TOTALS, Date, keep_dates, name_banks, with_dates
 
 _ENDS = ("lender", "borrower")
@@ -23,8 +24,8 @@ class LinkTables:
         self.exposures = draft.read(given["exposures"], EXPOSURES)
         self.forbid = draft.read(given["forbid"], FORBID)
         self.prior = draft.read(given["prior"], PRIOR)
-        self._estimating = bool(given["network"])
-        self._chosen_dates = bool(given["date"])
+        self._estimating = bool(several(given["network"]))
+        self._chosen_dates = bool(several(given["date"]))
         self._of_other_dates: list[str] = []
 
     @property
@@ -104,9 +105,18 @@ class LinkTables:
             _links_at(table, date, ids) for table in (self.exposures, self.forbid, self.prior)
         )
 
-    def warn_above_totals(self, draft: Draft, banks: pl.DataFrame) -> None:
+    def compare_with_totals(self, draft: Draft, banks: pl.DataFrame) -> None:
         if self.exposures is None:
             return
+        reported, known = (
+            banks[TOTALS[0]].to_numpy(),
+            self.exposures.frame["amount"].to_numpy().sum(),
+        )
+        if known < 0.02 * np.nansum(reported):
+            draft.warnings.append(
+                f"The exposures cover only {known / np.nansum(reported):.2%} of the interbank "
+                f"assets. Check their unit."
+            )
         dated = ["date"] * self.exposures.has("date")
         for end, total in zip(_ENDS, TOTALS, strict=True):
             sums = self.exposures.frame.group_by(*dated, bank=end).agg(

@@ -13,7 +13,18 @@ from knockon.studies._lgd_options import PER_LENDER
 from knockon.studies._panel import System
 from knockon.studies.cascade import Job, job_of
 
-_SHARED = ("rule", "min_ratio", "risk_weight", "network", "netting", "book_equity", "balance")
+_SHARED = (
+    "rule",
+    "min_ratio",
+    "risk_weight",
+    "network",
+    "netting",
+    "book_equity",
+    "balance",
+    "exclude",
+    "liabilities_from_assets",
+    "density",
+)
 _NETWORKS_FOR_ENTROPY = 20
 _USUAL_LGD = 0.45
 
@@ -29,9 +40,14 @@ def observe(runs: Sequence[Result]) -> tuple[pl.DataFrame, pl.DataFrame]:
             f"The runs differ in {listing(differing)}. "
             f"Choose runs that differ only in dates or LGD."
         )
-    rows = pl.concat(_rows(run) for run in runs).unique(
-        ["date", "trigger_bank", "variant"], keep="first", maintain_order=True
-    )
+    rows = pl.concat(_rows(run) for run in runs)
+    state = pl.struct(pl.col("capital_ratio", "interbank_share", "entropy").round(9))
+    if len(clashes := rows.filter(state.n_unique().over("date", "trigger_bank") > 1)):
+        raise InputError(
+            f"The runs have different data at {listing(clashes['date'].unique().sort())}. "
+            f"Choose runs of one panel."
+        )
+    rows = rows.unique(["date", "trigger_bank", "variant"], keep="first", maintain_order=True)
     variant = rows.sort(
         ~pl.col("stochastic"), (pl.col("lgd") - _USUAL_LGD).abs(), maintain_order=True
     )["variant"][0]

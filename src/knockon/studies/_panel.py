@@ -187,7 +187,7 @@ def load_systems(
             "alone. Check its totals, or give --exposures."
         )
     if not settings.network:
-        links.warn_above_totals(draft, frame)
+        links.compare_with_totals(draft, frame)
     draft.assumptions["Network"] = _describe(settings, links)
     return systems
 

@@ -86,11 +86,13 @@ def usable_series(
         raise InputError("its market value has turned to zero")
     if not len(rows):
         raise InputError("it has no market value in the window")
+    steps = np.diff(window.business_days[rows])
+    long = max(_LONG_GAP, 3 * np.median(steps)) if len(steps) else _LONG_GAP
+    rows = rows[~_frozen(values[rows], window.business_days[rows], long)]
     days = window.business_days[rows]
     steps = np.diff(days)
-    long = max(_LONG_GAP, 3 * np.median(steps)) if len(steps) else _LONG_GAP
     if -days[-1] > long:
-        raise InputError("its market values have stopped, as after a delisting")
+        raise InputError("its market values have stopped or frozen, as after a delisting")
     if len(steps) < FEWEST_RETURNS:
         raise InputError(f"it has fewer than {FEWEST_RETURNS} returns in the window (see --window)")
     returns = np.diff(np.log(values[rows]))
@@ -113,6 +115,14 @@ def usable_series(
     return Series(
         rows, values[rows] * np.exp(still_to_come), steps / window.days_a_year, skip, found
     )
+
+
+def _frozen(values: Floats, days: Ints, long: float) -> Bools:
+    """The repeats of a value that stands for long, which are a suspension and no prices."""
+    fresh = np.append(True, np.diff(values) != 0)
+    lasting = days[np.append(fresh[1:], True)] - days[fresh] > long
+    frozen: Bools = ~fresh & lasting[fresh.cumsum() - 1]
+    return frozen
 
 
 def _share_issues(returns: Floats, steps: Ints) -> Bools:

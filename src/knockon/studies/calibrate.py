@@ -24,7 +24,7 @@ from knockon.studies._calibration import (
     fit_fields,
 )
 from knockon.studies._correlation import Correlation
-from knockon.studies._draft import Dates, Draft, date_texts
+from knockon.studies._draft import Dates, Draft, arguments, date_texts
 from knockon.studies._prices import Prices, Reports
 from knockon.studies._rates import Rates, day_numbers, read_rates
 from knockon.studies._runner import Progress, Runner
@@ -63,11 +63,11 @@ def calibrate(
 
     The arguments are the flags of `knockon calibrate`. Each date uses only what was known by then.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("calibrate", label=label)
     settings = Settings(
         **fit_fields(draft, given),
-        date=draft.attempt(date_texts, date) or (),
+        date=draft.attempt(date_texts, given["date"]) or (),
         every=every and draft.attempt(_checks.choice, "--every", every, PERIODS),
         horizon=check_horizon(draft, horizon),
     )

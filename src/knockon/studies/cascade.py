@@ -28,7 +28,7 @@ from knockon.studies import _lgd_options as lgds
 from knockon.studies._arguments import arguments_of
 from knockon.studies._cascade_tally import Batch, Tally, condense
 from knockon.studies._dominance import dominance
-from knockon.studies._draft import Dates, Draft
+from knockon.studies._draft import Dates, Draft, arguments
 from knockon.studies._links import LinkTables
 from knockon.studies._panel import (
     NetworkSettings,
@@ -89,7 +89,7 @@ def cascade(
     The arguments are the flags of `knockon cascade`. Several networks or LGDs give one variant for
     each pair; a dict of LGDs names them. A tuple within `trigger` is a group that fails together.
     """
-    draft, job = _prepare(dict(locals()))
+    draft, job = _prepare(arguments(locals()))
     _describe(draft, job)
     _run(draft, job, Runner(threads, progress))
     draft.add("dominance", dominance(draft.table("tails")))

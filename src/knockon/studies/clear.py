@@ -19,7 +19,7 @@ from knockon.kernels._clear import SENIORITIES
 from knockon.networks.market import net
 from knockon.studies._distributions import add_default_counts, add_means
 from knockon.studies._dominance import dominance
-from knockon.studies._draft import Dates, Draft, several
+from knockon.studies._draft import Dates, Draft, arguments, several
 from knockon.studies._links import LinkTables
 from knockon.studies._panel import (
     NetworkSettings,
@@ -77,7 +77,7 @@ def clear(
     The arguments are the flags of `knockon clear`. Each `shock` is one variant; `shocks` is a table
     of shocks by bank, with a `scenario` column if there are several, all equally likely.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("clear", seed=seed, label=label)
     table, links, by_bank = (
         draft.read(banks, BANKS),
@@ -86,7 +86,7 @@ def clear(
     )
     uniform = (
         draft.attempt(_checks.number, "--shock (a share: 0.05 is 5%)", s, -1, 1)
-        for s in several(shock)
+        for s in several(given["shock"])
     )
     settings = Settings(
         **network_fields(draft, given),
@@ -140,12 +140,16 @@ def clear(
         [f"the shares in {by_bank.origin}"] if by_bank else []
     )
     draft.assumptions["Shock"] = f"external assets lose {listing(shocked_by)}"
-    draft.assumptions["Clearing"] = (
-        f"external debt is {settings.seniority}; a defaulter pays with {settings.alpha:.0%} of its "
-        f"external assets and {settings.beta:.0%} of its receipts"
-    )
+    costs = describe_costs(settings.alpha, settings.beta)
+    draft.assumptions["Clearing"] = f"external debt is {settings.seniority}; {costs}"
     draft.add("dominance", dominance(draft.table("tails")))
     return draft.finish(settings)
+
+
+def describe_costs(alpha: float, beta: float) -> str:
+    return (
+        f"a defaulter pays with {alpha:.0%} of its external assets and {beta:.0%} of its receipts"
+    )
 
 
 def _find_debt(draft: Draft, table: Table) -> tuple[list[str], pl.Expr]:

@@ -34,6 +34,10 @@ def compare(runs: Iterable[Result], *, date: Dates = None, label: str | None = N
                 f"Run {run_id} ({result.study}) has no distribution of failures to compare. "
                 "See `knockon runs` for the others."
             )
+    if len(studies := sorted({result.study for result in results.values()})) > 1:
+        raise InputError(
+            f"{listing(studies)} count failures differently. Compare runs of one study."
+        )
     tails = pl.concat(
         result["tails"].select(pl.lit(run_id, pl.Int64).alias("run"), pl.all())
         for run_id, result in results.items()

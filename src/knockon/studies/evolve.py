@@ -17,10 +17,11 @@ from knockon.kernels._paths import PathModel, Paths, PathTally, one_path, tally_
 from knockon.kernels._shocks import Shocks, correlation_root
 from knockon.studies._distributions import add_default_counts, add_means
 from knockon.studies._dominance import dominance
-from knockon.studies._draft import Dates, Draft, choices
+from knockon.studies._draft import Dates, Draft, arguments, choices
 from knockon.studies._economy import Economy, EconomyLoader, EconomySettings
 from knockon.studies._panel import describe_outside, outside_shares
 from knockon.studies._runner import Progress, Runner
+from knockon.studies._sheets import name_banks
 from knockon.studies._statistics import mean_variance
 from knockon.studies.clear import STATUSES
 
@@ -56,6 +57,7 @@ def evolve(
     method: str = "mle",
     drift: str = "estimated",
     window: float = 1.0,
+    interpolate_debt: bool = False,
     exposures: TableLike | None = None,
     network: str | Iterable[str] | None = None,
     balance: str = "outside",
@@ -80,9 +82,9 @@ def evolve(
 
     The arguments are the flags of `knockon evolve`; the dynamics are given as for `simulate`.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("evolve", seed=seed, label=label)
-    kinds = draft.attempt(choices, "--dependence", dependence, DEPENDENCES)
+    kinds = draft.attempt(choices, "--dependence", given["dependence"], DEPENDENCES)
     if not kinds:
         known = any(source is not None for source in (market, calibration, correlation))
         kinds = DEPENDENCES if known else ("common",)
@@ -133,6 +135,19 @@ def evolve(
     draft.assumptions["Paths"] = (
         f"{settings.paths:,} of {counted(settings.days, 'day')}, seed {draft.seed}"
     )
+    if replay:
+        debt = (
+            "interpolated"
+            if interpolate_debt
+            else "the last report carried back (see --interpolate-debt)"
+        )
+        draft.assumptions["Replay"] = f"the window as implied at each date, with debt {debt}"
+        at_start = pl.col("calendar_date").is_not_null() & (pl.col("day") == 0)
+        if len(early := draft.table("default_sequences").filter(at_start)):
+            draft.warnings.append(
+                f"Already in default when the replay starts, so not dated by it: "
+                f"{name_banks(early)}."
+            )
     if "common" in kinds:
         scale = (
             "as printed, with less than unit variance" if unscaled else "scaled to unit variance"

@@ -16,7 +16,7 @@ from knockon.kernels._checks import Floats
 from knockon.kernels._experiment import MOST_BANKS, Design, Generated, generate
 from knockon.studies._distributions import add_counts, add_means
 from knockon.studies._dominance import dominance
-from knockon.studies._draft import Draft, several
+from knockon.studies._draft import Draft, arguments, several
 from knockon.studies._runner import Progress, Runner
 
 TOPOLOGIES = ("complete", "random", "money-centre")
@@ -64,7 +64,7 @@ def experiment(
 
     The arguments are the flags of `knockon experiment`.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("experiment", seed=seed, label=label)
     settings = _settings(draft, given)
     grid: list[Any] = [getattr(settings, name) or (None,) for name in _SWEPT]

@@ -15,7 +15,7 @@ from knockon.inputs.table import Table
 from knockon.kernels._checks import Floats
 from knockon.networks import measures
 from knockon.networks.market import OUTSIDE
-from knockon.studies._draft import Dates, Draft
+from knockon.studies._draft import Dates, Draft, arguments
 from knockon.studies._links import LinkTables
 from knockon.studies._panel import (
     NetworkSettings,
@@ -57,7 +57,7 @@ def network(
 
     The arguments are the flags of `knockon network`. `Network.from_result` converts the answer.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("network", seed=seed, label=label)
     links = LinkTables(draft, given)
     settings = Settings(**network_fields(draft, given), book_equity=bool(book_equity))

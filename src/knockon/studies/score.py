@@ -13,14 +13,14 @@ import polars as pl
 
 from knockon._errors import InputError, counted, listing
 from knockon._result import Result
-from knockon.inputs.dates import date_range, select_dates
+from knockon.inputs.dates import select_dates
 from knockon.inputs.schemas import BALANCES, FIRM_MARKET, FIRMS
 from knockon.inputs.source import TableLike, Tables
 from knockon.inputs.table import Table
 from knockon.kernels import _checks
 from knockon.studies import _firm_dynamics as dynamics
 from knockon.studies._calibration import FitSettings, distance_to_default, fit_fields
-from knockon.studies._draft import Dates, Draft, date_texts, several
+from knockon.studies._draft import Dates, Draft, arguments, date_texts, several
 from knockon.studies._firm_warnings import firm_warnings
 from knockon.studies._rates import Rates, read_rates
 from knockon.studies._sheets import require, span, with_dates
@@ -35,6 +35,7 @@ from knockon.studies.calibrate import check_horizon
 
 GROWTHS = ("observed", "risk-free")
 VOLATILITY_METHODS = ("turnover", "log")
+_THIN_BAND = 30
 _FIGURES = [column.name for column in FIRMS.columns if column.numeric]
 _ADDED = (
     "turnover_volatility",
@@ -77,7 +78,7 @@ def score(
 
     The arguments are the flags of `knockon score`. `bands` is an earlier result with outcomes.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("score", label=label)
     settings = Settings(
         **fit_fields(draft, given),
@@ -87,10 +88,12 @@ def score(
         )
         or "",
         market_assets=bool(market_assets),
-        horizon=tuple(sorted({1.0, *(check_horizon(draft, years) for years in several(horizon))})),
+        horizon=tuple(
+            sorted({1.0, *(check_horizon(draft, years) for years in several(given["horizon"]))})
+        ),
         threshold=draft.attempt(_checks.number, "--threshold (a share)", threshold, 1e-12, 0.9999)
         or 0,
-        date=draft.attempt(date_texts, date) or (),
+        date=draft.attempt(date_texts, given["date"]) or (),
     )
     if method == "joint":
         draft.problems.append("--method joint needs one window for all firms. Use mle.")
@@ -108,22 +111,17 @@ def score(
     }
 
     frame = _with_inputs(table, accounts, prices, curve, settings)
-    if settings.date:
-        frame = frame.filter(
-            pl.col("date").is_in(select_dates(frame["date"], settings.date, table.origin))
-        )
     frame, metrics = _with_scores(frame, settings)
+    frame, warnings = _at_dates(frame, settings, table.origin, bool(accounts))
     if frame.select(pl.all_horizontal(pl.col(*MODELS.values()).is_null()).all()).item():
-        reasons = firm_warnings(frame, settings.threshold, None, bool(accounts))["warning"].unique(
-            maintain_order=True
-        )
-        raise InputError(f"No firm in {table.origin} can be scored: {'; '.join(reasons.head(4))}.")
+        reasons = warnings["warning"].unique(maintain_order=True).head(4)
+        raise InputError(f"No firm in {table.origin} can be scored: {'; '.join(reasons)}.")
     if bands is not None:
         frame = frame.with_columns(
             observed_frequency(_bands(draft, bands, settings.growth), frame["distance_to_default"])
         )
         metrics.append("observed_frequency")
-    _record(draft, frame, metrics, settings, bool(accounts))
+    _record(draft, frame, metrics, warnings, settings)
     if table.has("defaulted"):
         from scipy.special import ndtri
 
@@ -249,6 +247,18 @@ def _with_scores(frame: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame,
     return frame, [*scores, "altman_z", *inputs]
 
 
+def _at_dates(
+    frame: pl.DataFrame, settings: Settings, origin: str, has_balances: bool
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The chosen statements and their warnings, with those of firms that have stopped filing."""
+    chosen = pl.lit(True)
+    if settings.date:
+        dates = select_dates(frame["date"], settings.date, origin)
+        frame, chosen = frame.filter(pl.col("date") <= dates[-1]), pl.col("date").is_in(dates)
+    warnings = firm_warnings(frame, settings.threshold, frame["date"].max(), has_balances)
+    return frame.filter(chosen), warnings.filter(chosen | (pl.col("kind") == "stale_accounts"))
+
+
 def _bands(draft: Draft, bands: Result | pl.DataFrame, growth: str) -> pl.DataFrame:
     table = bands.tables.get("score_bands") if isinstance(bands, Result) else bands
     if table is None or not len(table := table.filter(model=growth)):
@@ -256,6 +266,11 @@ def _bands(draft: Draft, bands: Result | pl.DataFrame, growth: str) -> pl.DataFr
             f"--bands needs a run of `score` with a defaulted column and {growth} growth scores."
         )
     draft.inputs["bands"] = table
+    if thin := len(table.filter(pl.col("rows") < _THIN_BAND)):
+        draft.warnings.append(
+            f"{thin} of the bands rest on fewer than {_THIN_BAND} statements, so their observed "
+            f"frequencies mean little."
+        )
     draft.assumptions["Bands"] = (
         f"observed frequencies from {counted(int(table['rows'].sum()), 'earlier statement')}"
     )
@@ -263,7 +278,11 @@ def _bands(draft: Draft, bands: Result | pl.DataFrame, growth: str) -> pl.DataFr
 
 
 def _record(
-    draft: Draft, frame: pl.DataFrame, metrics: list[str], settings: Settings, has_balances: bool
+    draft: Draft,
+    frame: pl.DataFrame,
+    metrics: list[str],
+    warnings: pl.DataFrame,
+    settings: Settings,
 ) -> None:
     draft.add(
         "firm_results",
@@ -278,11 +297,6 @@ def _record(
         "volatility_source",
     ]
     draft.add("firm_scores", frame.select("date", "firm", *headline))
-    as_of = max(
-        (high for _, high in map(date_range, settings.date) if high.year < 9999),
-        default=frame["date"].max(),
-    )
-    warnings = firm_warnings(frame, settings.threshold, as_of, has_balances)
     draft.add("firm_warnings", warnings)
     if unscored := frame["default_probability"].null_count():
         reasons = (

@@ -21,13 +21,14 @@ from knockon.kernels._simulate import Model, build_model, tally
 from knockon.networks.market import net
 from knockon.studies._distributions import add_default_counts, add_means
 from knockon.studies._dominance import dominance
-from knockon.studies._draft import Dates, Draft, choices, several
+from knockon.studies._draft import Dates, Draft, arguments, choices, several
 from knockon.studies._economy import Economy, EconomyLoader, EconomySettings
 from knockon.studies._panel import describe_outside, outside_shares
 from knockon.studies._runner import Progress, Runner
 from knockon.studies._sheets import warn_by_kind
 from knockon.studies._statistics import mean_variance
 from knockon.studies.calibrate import check_horizon
+from knockon.studies.clear import describe_costs
 
 VARIANTS = ("marginal", "joint", "network", "netted")
 MOST_SCENARIOS = 10**10
@@ -82,10 +83,10 @@ def simulate(
     The arguments are the flags of `knockon simulate`. The dynamics come from `market`, from a
     `calibration`, or from `correlation` with drifts and volatilities in `parameters` or `banks`.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("simulate", seed=seed, label=label)
-    loader = EconomyLoader(draft, given)
-    asked = draft.attempt(choices, "--variant", variant, VARIANTS) or VARIANTS
+    asked = draft.attempt(choices, "--variant", given["variant"], VARIANTS) or VARIANTS
+    loader = EconomyLoader(draft, given, needs_network=bool(set(asked) & set(VARIANTS[2:])))
     possible = tuple(name for name in asked if loader.linked or name in VARIANTS[:2])
     if not possible:
         raise InputError("These variants need a network. Add interbank columns, or --exposures.")
@@ -97,7 +98,8 @@ def simulate(
         alpha=draft.attempt(_checks.number, "--alpha", alpha, 0, 1) or 0.0,
         beta=draft.attempt(_checks.number, "--beta", beta, 0, 1) or 0.0,
         at_least=tuple(
-            draft.attempt(_checks.whole, "--at-least", k, 1, 10**6) or 0 for k in several(at_least)
+            draft.attempt(_checks.whole, "--at-least", k, 1, 10**6) or 0
+            for k in several(given["at_least"])
         ),
     )
     runner = Runner(threads, progress)
@@ -120,6 +122,8 @@ def simulate(
     draft.assumptions["Scenarios"] = (
         f"{job.scenarios:,} at a {settings.horizon:g}-year horizon, seed {draft.seed}"
     )
+    if min(settings.alpha, settings.beta) < 1:
+        draft.assumptions["Clearing"] = describe_costs(settings.alpha, settings.beta)
     return draft.finish(settings)
 
 

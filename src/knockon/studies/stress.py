@@ -19,7 +19,7 @@ from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.keyed import uniforms
 from knockon.kernels._threads import Workers
 from knockon.networks.market import key_of
-from knockon.studies._draft import Dates, Draft, several
+from knockon.studies._draft import Dates, Draft, arguments, several
 from knockon.studies._economy import Economy, EconomyLoader, EconomySettings
 from knockon.studies._runner import Progress, Runner
 from knockon.studies._sheets import warn_by_kind
@@ -64,16 +64,16 @@ def stress(
 
     The arguments are the flags of `knockon stress`; the dynamics are given as for `simulate`.
     """
-    given = dict(locals())
+    given = arguments(locals())
     draft = Draft("stress", seed=seed, label=label)
-    loader = EconomyLoader(draft, given)
+    loader = EconomyLoader(draft, given, needs_network=False)
     shares = {
         draft.attempt(_checks.number, "--systematic-share", a, 0, 1) or 0.0
-        for a in several(systematic_share)
+        for a in several(given["systematic_share"])
     }
     settings = Settings(
         **loader.fields,
-        trigger=trigger_groups(trigger, loader.table),
+        trigger=trigger_groups(given["trigger"], loader.table),
         systematic_share=tuple(sorted(shares)) or SHARES,
         scenarios=draft.attempt(_checks.whole, "--scenarios", scenarios, 64, 10**6) or 0,
         horizon=check_horizon(draft, horizon),

@@ -47,7 +47,7 @@ def summarise(result: Result) -> Summary:
             for step in steps.head(_SHOWN).iter_rows(named=True)
         ] + [f"{len(steps) - _SHOWN} more"] * (len(steps) > _SHOWN)
         path = (
-            "The historical path"
+            "The implied past"
             if variant.startswith("replay")
             else f"Path {steps['path'][0]}"
             if told

@@ -63,7 +63,8 @@ def summarise(result: Result) -> Summary:
     bank_headers = ("Bank", "DebtRank", "Interconnectedness", "Debtors", "Creditors")
     return Summary(
         "Interbank network",
-        f"{leaders[0][0]} has the highest {measure}{at(date)} ({variant}).",
+        f"{leaders[0][0] if banks[rank].max() else 'No bank'} has the highest "
+        f"{measure}{at(date)} ({variant}).",
         main,
         [
             listing_of("", headers, rows, 2, note),

@@ -73,7 +73,7 @@ def summarise(result: Result) -> Summary:
         "Altman",
         "Warnings",
     )
-    left_out = f" {counted(len(latest) - len(current), 'firm')} with stale accounts are left out."
+    left_out = f" Left out for stale accounts: {len(latest) - len(current):,}."
     note = (
         "A PD is that of ending the horizon in default, so growth can lower it. "
         "All firms are in the table firm_scores." + left_out * (len(current) < len(latest))
@@ -82,12 +82,16 @@ def summarise(result: Result) -> Summary:
     if "score_validation" in result.tables:
         listings += [_validation(result), _bands(result)]
     threshold = result.settings["threshold"]
+    chances, zones = (
+        current["default_probability"].drop_nulls(),
+        current["altman_zone"].drop_nulls(),
+    )
     finding = (
-        f"Of {counted(len(current), 'firm')} with current accounts, "
-        f"{(current['default_probability'] > threshold).sum():,} "
-        f"have a one-year default probability above {threshold:.2%}, and "
-        f"{(current['altman_zone'] == 'distress').sum():,} "
-        "are in Altman's distress zone."
+        f"{(chances > threshold).sum():,} of {counted(len(chances), 'firm')} with a current "
+        f"one-year default "
+        f"probability are above {threshold:.2%}; {(zones == 'distress').sum():,} of "
+        f"{len(zones):,} with an "
+        "Altman score are in its distress zone."
     )
     return Summary("Borrower scores", finding, main, listings)
 

@@ -33,7 +33,8 @@ def summarise(result: Result) -> Summary:
         headers = ("Date", "Variant", "At least", "Probability", "Relative error")
         listings.append(listing_of("Rare events, by importance sampling", headers, rows, 2, note))
     if not worst["failures"]:
-        finding = f"No bank defaults in any scenario{at(worst['date'])}. Try --at-least 1."
+        finding = f"No bank defaults in any scenario{at(worst['date'])}."
+        finding += " For rarer events, add --at-least 1." * ("rare_events" not in result.tables)
     else:
         finding = (
             f"The chance of any default{at(worst['date'])} is {percent(worst['any_failure'])} "

@@ -59,4 +59,6 @@ def summarise(result: Result) -> Summary:
         f"shortfall is "
         f"{rows[0][-1]} at a systematic share of {shares[-1]:.0%}."
     )
+    if not top["expected_shortfall"].max():
+        finding = f"No default would leave another bank short{at(date)}."
     return Summary("Conditional stress", finding, main, [ranked, matrix])
