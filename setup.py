@@ -19,7 +19,9 @@ FLAGS = ["/O2", "/fp:precise"] if sys.platform == "win32" else GCC_FLAGS + SANIT
 
 extensions = [
     Extension(
-        f"knockon.kernels._compiled.{source.stem}",
+        "knockon.kernels.embed"
+        if source.stem == "embed"
+        else f"knockon.kernels._compiled.{source.stem}",
         [source.as_posix()],
         extra_compile_args=FLAGS,
         extra_link_args=SANITISER,

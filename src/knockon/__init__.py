@@ -22,6 +22,8 @@ __all__ = [
     "StoreError",
     "calibrate",
     "cascade",
+    "chart",
+    "chart_names",
     "check",
     "clear",
     "compare",
@@ -29,6 +31,7 @@ __all__ = [
     "evolve",
     "example",
     "experiment",
+    "export",
     "fit_lgd",
     "kernels",
     "network",
@@ -37,6 +40,7 @@ __all__ = [
     "simulate",
     "stress",
     "write_network",
+    "write_report",
 ]
 
 # Names load on first use, so that `knockon --help` and the kernels start without polars or DuckDB.
@@ -55,6 +59,8 @@ _HOMES = {
     "StoreError": "_errors",
     "calibrate": "studies.calibrate",
     "cascade": "studies.cascade",
+    "chart": "report.charts",
+    "chart_names": "report.charts",
     "check": "inputs.checking",
     "clear": "studies.clear",
     "compare": "studies.compare",
@@ -62,6 +68,7 @@ _HOMES = {
     "evolve": "studies.evolve",
     "example": "examples",
     "experiment": "studies.experiment",
+    "export": "report.exporting",
     "fit_lgd": "studies.fit_lgd",
     "network": "studies.network",
     "rerun": "studies.rerun",
@@ -69,6 +76,7 @@ _HOMES = {
     "simulate": "studies.simulate",
     "stress": "studies.stress",
     "write_network": "report.network_files",
+    "write_report": "report.html",
 }
 
 TYPE_CHECKING = False
@@ -87,6 +95,9 @@ if TYPE_CHECKING:
     from knockon.inputs.source import Source
     from knockon.kernels._lgd import Beta, PerLender, Resampled
     from knockon.networks.network import Network
+    from knockon.report.charts import chart, chart_names
+    from knockon.report.exporting import export
+    from knockon.report.html import write_report
     from knockon.report.network_files import write_network
     from knockon.store.store import Store
     from knockon.studies.calibrate import calibrate

@@ -47,6 +47,19 @@ class Result:
             digest.update(f"{name}\n{frame.select(columns).sort(columns).write_csv()}".encode())
         return digest.hexdigest()[:16]
 
+    def notes(self) -> dict[str, pl.DataFrame]:
+        """The assumptions and the warnings, as tables."""
+        topics = dict.fromkeys(("topic", "assumption"), pl.String)
+        return {
+            "assumptions": pl.DataFrame(list(self.assumptions.items()), topics, orient="row"),
+            "warnings": pl.DataFrame({"warning": self.warnings}, {"warning": pl.String}),
+        }
+
+    def _repr_html_(self) -> str:
+        from knockon.report.html import as_fragment
+
+        return as_fragment(self)
+
     def __repr__(self) -> str:
         from knockon.report.terminal import as_text
 

@@ -30,6 +30,8 @@ COMMANDS = {
         "show": "Show a stored run.",
         "compare": "Test stored runs against each other for dominance.",
         "sql": "Query the store.",
+        "export": "Write a run's tables as CSV, Parquet or xlsx.",
+        "report": "Write an HTML report or a chart.",
         "rerun": "Repeat a run from its stored inputs.",
     },
 }

@@ -81,6 +81,7 @@ date = click.option(
     metavar="DATE",
     help="Only this date, year, quarter or range FROM..TO. Repeatable.",
 )
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 saving = together(label, db, output)
 simulating = together(seed, threads)
 

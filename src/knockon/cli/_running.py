@@ -37,7 +37,11 @@ def run_study(
         arguments[name] = (
             list(map(store.load, given)) if isinstance(given, list) else store.load(given)
         )
-    with _progress_bar() as progress:
+    with _progress_bar() as progress, contextlib.ExitStack() as stack:
+        if "scheduler" in arguments:
+            from knockon.studies._remote import dask_executor
+
+            arguments["executor"] = stack.enter_context(dask_executor(arguments.pop("scheduler")))
         if "progress" in inspect.signature(study).parameters:
             arguments["progress"] = progress
         result = study(**arguments)

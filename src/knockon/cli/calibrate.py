@@ -21,6 +21,7 @@ from knockon.cli._running import run_study
     "--every", "week month quarter year", "Fit at every such period end, not at reporting dates."
 )
 @flags.threads
+@flags.scheduler
 @flags.saving
 @flags.reading
 def command(**options: Any) -> None:

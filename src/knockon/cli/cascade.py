@@ -26,6 +26,7 @@ from knockon.cli._running import run_study
 @flags.netting
 @flags.date
 @flags.simulating
+@flags.scheduler
 @flags.saving
 @flags.reading
 def command(**options: Any) -> None:

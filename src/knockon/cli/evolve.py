@@ -36,6 +36,7 @@ from knockon.cli._running import run_study
 @flags.balancing()
 @flags.analysis_date
 @flags.simulating
+@flags.scheduler
 @flags.saving
 @flags.reading
 def command(**options: Any) -> None:

@@ -21,6 +21,7 @@ from knockon.cli._running import run_study
 @flags.count("--matrices", "Matrices for each setting. [default: 50000]")
 @flags.count("--bins", "Equal-count bins of entropy. [default: 10]")
 @flags.simulating
+@flags.scheduler
 @flags.saving
 def command(**options: Any) -> None:
     """Generate synthetic banking systems, and see how their shape changes the damage.

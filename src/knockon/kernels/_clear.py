@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from knockon.kernels import _checks
 from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.clearing import clear_rows
+from knockon.kernels._compiled.small_clearing import clear_small
 from knockon.kernels._threads import Workers, spans
 
 SENIORITIES = ("senior", "equal")
@@ -41,6 +42,12 @@ def clear(
     threads: int | None = None,
 ) -> ClearingResult:
     """Clear one scenario, or one for each row of `external_assets`, which may be negative."""
+    if threads in (None, 1) and (
+        answer := clear_small(
+            liabilities, external_assets, external_liabilities, seniority, alpha, beta
+        )
+    ):
+        return ClearingResult(*answer)
     matrix = _checks.network(liabilities)
     n = len(matrix)
     assets = _checks.scenarios("external_assets", external_assets, n, signed=True)

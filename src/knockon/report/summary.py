@@ -1,6 +1,7 @@
 """What to say about a result, in a form that the terminal and HTML can both show."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ import polars as pl
 from knockon._result import Result
 
 MOST_ROWS = 16
+_FIGURE = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?( (±|to) .*)?")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Listing:
     rows: Sequence[Sequence[str]]
     labels: int = 1
     note: str = ""
+
+    def holds_figures(self, column: int) -> bool:
+        cells = (row[column] for row in self.rows if row[column])
+        return column >= self.labels and all(map(_FIGURE.fullmatch, cells))
 
 
 @dataclass(frozen=True)

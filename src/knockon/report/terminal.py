@@ -17,7 +17,6 @@ from knockon.report.summary import Listing
 
 _PAGE_WIDTH = 100
 _MOST_ROWS = 200
-_FIGURE = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?( (±|to) .*)?")
 
 
 def printable(text: str) -> str:
@@ -68,15 +67,10 @@ def as_text(result: Result) -> str:
     return page.getvalue().rstrip()
 
 
-def is_figures(listing: Listing, column: int) -> bool:
-    cells = (row[column] for row in listing.rows if row[column])
-    return column >= listing.labels and all(map(_FIGURE.fullmatch, cells))
-
-
 def _table(listing: Listing) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for index, header in enumerate(listing.headers):
-        figures = is_figures(listing, index)
+        figures = listing.holds_figures(index)
         # A figure or a date must not be cut short or broken; a name may wrap.
         width = max((len(row[index]) for row in listing.rows), default=0)
         table.add_column(

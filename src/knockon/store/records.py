@@ -47,11 +47,7 @@ def insert_result(connection: Connection, result: Result, token: str) -> int:
         "contents": json.dumps({name: frame.columns for name, frame in tables.items()}),
     }
     _insert(connection, "runs", pl.DataFrame([run]))
-    tables["warnings"] = pl.DataFrame({"warning": result.warnings}, {"warning": pl.String})
-    tables["assumptions"] = pl.DataFrame(
-        list(result.assumptions.items()), ["topic", "assumption"], orient="row"
-    )
-    for name, frame in tables.items():
+    for name, frame in (tables | result.notes()).items():
         if name == "dominance":
             frame = frame.with_columns(pl.col("run_a", "run_b").fill_null(run_id))
         if len(frame):

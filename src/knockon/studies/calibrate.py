@@ -3,6 +3,7 @@
 import datetime
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,7 @@ def calibrate(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Estimate asset values, drifts, volatilities and correlations from market values.
 
@@ -81,7 +83,7 @@ def calibrate(
         settings,
         settings.date,
         settings.every,
-        Runner(threads, progress),
+        Runner(threads, progress, executor),
     )
     for calibration in calibrations:
         record_calibration(draft, calibration, settings, settings.horizon)

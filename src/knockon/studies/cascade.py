@@ -9,6 +9,7 @@ Every failure rule comes down to a buffer and a charge on each claim, so one ker
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -83,6 +84,7 @@ def cascade(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Fail each bank in turn, at each date, and count the banks that follow.
 
@@ -91,7 +93,7 @@ def cascade(
     """
     draft, job = _prepare(arguments(locals()))
     _describe(draft, job)
-    _run(draft, job, Runner(threads, progress))
+    _run(draft, job, Runner(threads, progress, executor))
     draft.add("dominance", dominance(draft.table("tails")))
     return draft.finish(job.settings)
 

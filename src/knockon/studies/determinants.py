@@ -7,6 +7,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -58,6 +59,7 @@ def determinants(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Regress cascade results on the state of the system. Needs the extra `stats`.
 
@@ -70,7 +72,7 @@ def determinants(
         raise InputError("Give either a table of BANKS or stored cascades with --run.")
     if runs:
         defaults: dict[str, Any] = determinants.__kwdefaults__ or {}
-        free = ("banks", "label", "threads", "progress")
+        free = ("banks", "label", "threads", "progress", "executor")
         if extra := [
             name
             for name, value in options.items()

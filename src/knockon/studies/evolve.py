@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -77,6 +78,7 @@ def evolve(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Simulate daily asset paths, clearing and settling on each day that a bank defaults.
 
@@ -110,7 +112,7 @@ def evolve(
         )
     if replay and market is None:
         draft.problems.append("--replay needs --market, for the implied path.")
-    runner = Runner(threads, progress)
+    runner = Runner(threads, progress, executor)
     job = _Job(
         settings,
         draft.seed,

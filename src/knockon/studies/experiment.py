@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,6 +60,7 @@ def experiment(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Generate systems for every combination of the parameters, and fail one bank in each.
 
@@ -73,7 +75,7 @@ def experiment(
     swept = [name for name, values in zip(_SWEPT, grid, strict=True) if len(values) > 1]
     designs = [Design(settings.banks, *values) for values in itertools.product(*grid)]
     job = _Job(settings, draft.seed, swept)
-    for design, generated in Runner(threads, progress).map(job, designs):
+    for design, generated in Runner(threads, progress, executor).map(job, designs):
         _record(draft, settings, design, job.name(design), generated)
     draft.add("dominance", dominance(draft.table("tails")))
     _correlate(draft, swept, settings.matrices)

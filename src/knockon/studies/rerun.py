@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from concurrent.futures import Executor
 
 import polars as pl
 
@@ -20,6 +21,7 @@ def rerun(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Run a study again from a result's own inputs, settings and seed, and warn if it differs."""
     label = result.label if label is None else label
@@ -35,6 +37,7 @@ def rerun(
             "label": label,
             "threads": threads,
             "progress": progress,
+            "executor": executor,
         }
         accepted = inspect.signature(study).parameters
         again = study(**{name: value for name, value in arguments.items() if name in accepted})

@@ -6,6 +6,7 @@ adds the correlation, `network` the interbank debts, and `netted` sets those off
 
 import itertools
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,6 +78,7 @@ def simulate(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Draw correlated asset values at the horizon, clear the network, and count defaults.
 
@@ -102,7 +104,7 @@ def simulate(
             for k in several(given["at_least"])
         ),
     )
-    runner = Runner(threads, progress)
+    runner = Runner(threads, progress, executor)
     job = _Job(settings, draft.seed, loader.load(settings, settings.horizon, runner))
     if possible != asked:
         draft.warnings.append(

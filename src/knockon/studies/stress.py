@@ -7,6 +7,7 @@ For a group, the shocks are drawn in turn and weighted (the GHK sampler). No net
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,7 @@ def stress(
     label: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Find the other banks' default probabilities and shortfall, given each bank's default.
 
@@ -78,7 +80,7 @@ def stress(
         scenarios=draft.attempt(_checks.whole, "--scenarios", scenarios, 64, 10**6) or 0,
         horizon=check_horizon(draft, horizon),
     )
-    runner = Runner(threads, progress)
+    runner = Runner(threads, progress, executor)
     economies = loader.load(settings, settings.horizon, runner)
     triggers = locate_triggers(
         draft, settings.trigger, [e.system for e in economies], loader.table.origin

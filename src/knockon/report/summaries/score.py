@@ -15,7 +15,7 @@ from knockon.report.summary import (
 )
 
 _WATCHED = 10
-_MODELS = {
+MODEL_NAMES = {
     "observed": "KMV, observed growth",
     "risk-free": "KMV, risk-free growth",
     "altman": "Altman",
@@ -102,7 +102,7 @@ def _validation(result: Result) -> Listing:
     counts = ("true_positives", "false_negatives", "false_positives", "true_negatives")
     rows = [
         (
-            _MODELS[row["model"]],
+            MODEL_NAMES[row["model"]],
             figure(row["auc"]),
             row["auc_low"] and f"{row['auc_low']:.3f} to {row['auc_high']:.3f}",
             figure(common[row["model"]]),

@@ -1,0 +1,62 @@
+from pathlib import Path
+
+import click
+
+import knockon
+from knockon._errors import InputError
+from knockon.cli import _options as flags
+from knockon.cli._running import open_store
+
+
+@click.command("report")
+@click.argument("runs", nargs=-1, metavar="[RUN]...")
+@click.option(
+    "--output", "-o", type=Path, metavar="FILE", help="[default: report-RUN.html, or CHART.png]"
+)
+@click.option(
+    "--chart", metavar="NAME", help="Write just this chart, as .png or .svg; 'list' names them."
+)
+@click.option("--date", metavar="DATE", help="The date or range that the chart shows.")
+@click.option("--variant", metavar="NAME", help="The variant that the chart shows.")
+@flags.db
+def command(
+    runs: tuple[str, ...],
+    output: Path | None,
+    chart: str | None,
+    date: str | None,
+    variant: str | None,
+    db: str | None,
+) -> None:
+    """Write one self-contained HTML page of stored runs (by default the latest), or one chart.
+
+    \b
+    knockon report 1 2 --output committee.html
+    knockon report 1 --chart trend --output trend.svg
+    """
+    store = open_store(db)
+    results = [store.load(run) for run in runs or ["latest"]]
+    if chart is None:
+        if date or variant or (output and output.suffix.lower() in (".png", ".svg")):
+            raise InputError("A picture, --date and --variant need --chart NAME; see --chart list.")
+        output = output or Path(f"report-{'-'.join(str(result.run_id) for result in results)}.html")
+        knockon.write_report(results, output)
+    elif chart == "list":
+        click.echo(
+            "\n".join(
+                dict.fromkeys(name for result in results for name in knockon.chart_names(result))
+            )
+        )
+        return
+    else:
+        from knockon.report.charts.canvas import render
+        from knockon.report.files import replacing
+
+        output = output or Path(f"{chart}.png")
+        if len(results) > 1 or output.suffix.lower() not in (".png", ".svg"):
+            raise InputError("--chart takes one run, and an --output that ends in .png or .svg.")
+        picture = render(
+            knockon.chart(results[0], chart, date=date, variant=variant), output.suffix[1:].lower()
+        )
+        with replacing(output) as partial:
+            partial.write_bytes(picture)
+    click.echo(output)

@@ -1,0 +1,140 @@
+"""What all charts share: colours that colour-blind readers can tell apart, labels and layout."""
+
+import contextlib
+import io
+import itertools
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from knockon._errors import InputError, listing
+from knockon._result import Result
+from knockon.inputs.dates import DateLike, select_dates
+from knockon.report.summary import display_names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Item = TypeVar("Item")
+
+# Okabe and Ito's palette. Lines differ in dash and marker too, so that grey print works.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "osD^vP*X"
+MOST_LINES = 8
+MONEY = "in the unit of the input"
+_STYLE: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "date.converter": "concise",
+    "svg.hashsalt": "knockon",
+}
+
+
+def style() -> contextlib.AbstractContextManager[None]:
+    import matplotlib
+
+    return matplotlib.rc_context(_STYLE)
+
+
+def canvas(title: str, height: float = 3.6, columns: int = 1) -> tuple["Figure", Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure((8.6, height), layout="constrained")
+    figure.suptitle(plain(title, 105), x=0.01, ha="left", fontsize=11, fontweight="bold")
+    return figure, figure.subplots(1, columns)
+
+
+def plain(text: object, most: int = 44) -> str:
+    """Shorten a label, and keep matplotlib from reading $x$ as mathematics."""
+    words = " ".join(str(text).split()).lstrip("_")
+    return (words if len(words) <= most else words[: most - 1] + "…").replace("$", r"\$")
+
+
+def looks(markers: bool = True) -> Iterator[dict[str, Any]]:
+    for colour, dash, marker in zip(
+        itertools.cycle(COLOURS), itertools.cycle(_DASHES), itertools.cycle(_MARKERS)
+    ):
+        yield {"color": colour, "linestyle": dash, "linewidth": 1.6} | (
+            {"marker": marker, "markersize": 3.5} if markers else {}
+        )
+
+
+def legend(figure: "Figure", axes: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if len(labels) > 1:
+        columns = max(1, min(4, 96 // (max(map(len, labels)) + 7)))
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def as_percent(axis: Any) -> None:
+    axis.set_major_formatter(lambda value, _: f"{100 * value:.6g}%")
+
+
+def spaced(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many, evenly spaced, with the first and the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[int(place)] for place in places]
+
+
+def render(figure: "Figure", kind: str) -> bytes:
+    """The figure as 'png' or 'svg'."""
+    file = io.BytesIO()
+    with style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(
+            file, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else None
+        )
+    return file.getvalue()
+
+
+@dataclass(frozen=True)
+class View:
+    """A result, narrowed to the date and variant that the user asked for, if any."""
+
+    result: Result
+    date: DateLike | None
+    variant: str | None
+
+    def table(self, name: str) -> pl.DataFrame:
+        frame = self.result[name]
+        if self.date is not None and "date" in frame.columns:
+            dates = select_dates(frame["date"].unique(), [str(self.date)], f"The table {name}")
+            frame = frame.filter(pl.col("date").is_in(dates))
+        if self.variant is not None and "variant" in frame.columns:
+            if self.variant not in frame["variant"]:
+                known = frame["variant"].unique(maintain_order=True)
+                raise InputError(
+                    f"There is no variant {self.variant!r}. Choose from {listing(known)}."
+                )
+            frame = frame.filter(variant=self.variant)
+        return frame
+
+    def latest(self, rows: pl.DataFrame, worst_by: str) -> tuple[pl.DataFrame, str]:
+        """The rows of the last date and its worst variant, with words that say which those are."""
+        if not len(rows):
+            raise InputError("There is nothing to draw for that date and variant. Choose others.")
+        date = rows["date"].max()
+        rows, where = rows.filter(pl.col("date").eq_missing(date)), f", {date!s}" if date else ""
+        if "variant" in rows.columns and rows["variant"].n_unique() > 1:
+            totals = rows.group_by("variant", maintain_order=True).agg(pl.col(worst_by).sum())
+            variant = totals.sort(worst_by, maintain_order=True)["variant"][-1]
+            rows, where = rows.filter(variant=variant), f"{where}, {variant}"
+        return rows, where
+
+    def names(self, banks: Sequence[str]) -> list[str]:
+        names = display_names(self.result)
+        return [plain(names.get(bank, bank), 28) for bank in banks]

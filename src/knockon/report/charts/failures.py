@@ -1,0 +1,158 @@
+"""Charts of the number of failures: its mean, its distribution and dominance."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from knockon.report.charts.canvas import (
+    COLOURS,
+    MOST_LINES,
+    View,
+    as_percent,
+    canvas,
+    legend,
+    looks,
+    plain,
+    spaced,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CELLS = 160
+_MOST_LABELS = 26
+
+
+def _failures_label(view: View, lead: str = "Banks that fail") -> str:
+    return lead + ", the trigger included" * (view.result.study in ("cascade", "experiment"))
+
+
+def trend(view: View) -> "Figure":
+    rows = view.table("summaries").filter(pl.col("trigger_bank").is_null(), metric="failures")
+    if rows["date"].n_unique() == 1:
+        rows = rows.head(40)
+        figure, axes = canvas("Mean failures by variant", 1.3 + 0.28 * len(rows))
+        places = np.arange(len(rows))
+        axes.hlines(
+            places, rows["network_p05"].to_numpy(), rows["network_p95"].to_numpy(), COLOURS[5], lw=6
+        )
+        axes.plot(rows["mean"], places, "o", color=COLOURS[0])
+        axes.set_yticks(places, [plain(name, 60) for name in rows["variant"]])
+        axes.set(xlabel=_failures_label(view), ylim=(len(rows) - 0.5, -0.5))
+        return figure
+    groups = rows.partition_by("variant")
+    some = f" ({MOST_LINES} of {len(groups)} variants)" * (len(groups) > MOST_LINES)
+    figure, axes = canvas(f"Mean failures over time{some}")
+    for own, look in zip(spaced(groups, MOST_LINES), looks(len(groups[0]) <= 30), strict=False):
+        dates = own["date"].to_numpy()
+        axes.plot(dates, own["mean"], label=plain(own["variant"][0]), **look)
+        axes.fill_between(
+            dates,
+            own["network_p05"].to_numpy(),
+            own["network_p95"].to_numpy(),
+            color=look["color"],
+            alpha=0.18,
+            lw=0,
+        )
+    axes.set(ylabel=_failures_label(view, "Banks"))
+    legend(figure, axes)
+    return figure
+
+
+def distribution(view: View) -> "Figure":
+    rows = view.table("tails").filter(metric="failures")
+    by, where = "variant", f", {rows['date'][0]}" if rows["date"][0] else ""
+    if rows["date"].n_unique() > 1:
+        variant = view.latest(rows.filter(value=0), "expected_excess")[0]["variant"][0]
+        by, where = "date", f", {variant}" * (rows["variant"].n_unique() > 1)
+        rows = rows.filter(variant=variant)
+    groups = rows.partition_by(by)
+    shown = spaced(groups, 6)
+    where += f" ({len(shown)} of {len(groups)} {by}s)" * (len(shown) < len(groups))
+    figure, (left, right) = canvas(f"The distribution of failures{where}", 3.9, 2)
+    seen = pl.concat(shown).filter(pl.col("count") > 0)["value"].to_numpy()
+    values = np.arange(seen.min(), seen.max() + 1)
+    for own, look in zip(shown, looks(), strict=False):
+        chances = np.bincount(own["value"], own["count"], values[-1] + 1) / float(
+            own["count"].sum()
+        )
+        left.plot(
+            values, np.where(chances > 0, chances, np.nan)[values], label=plain(own[by][0]), **look
+        )
+        right.plot(
+            values,
+            chances.cumsum()[values],
+            drawstyle="steps-post",
+            **look | {"marker": look["marker"] * (len(values) < 30)},
+        )
+    left.set(yscale="log", ylabel="Chance of exactly so many (log scale)")
+    left.yaxis.set_minor_formatter("")
+    right.set(ylabel="Chance of so many or fewer")
+    for axes in (left, right):
+        axes.set_xlabel(_failures_label(view))
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        as_percent(axes.yaxis)
+    legend(figure, left)
+    return figure
+
+
+def dominance(view: View) -> "Figure":
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    verdicts = view.result["dominance"].filter(metric="failures")
+    names = verdicts.select(run="run_a", date="date_a", variant="variant_a").unique(
+        maintain_order=True
+    )
+    if "tails" in view.result.tables:
+        names = names.join(
+            view.table("tails"),
+            on=["date", "variant"],
+            how="semi",
+            nulls_equal=True,
+            maintain_order="left",
+        )
+    everything = len(names)
+    order = (
+        names.with_row_index()
+        .sort(pl.col("index").min().over("run", "variant"), "index")
+        .drop("index")
+    )
+    names = order[spaced(range(everything), _MOST_CELLS)]
+    wins = verdicts.filter("dominates_within_error")
+    for side in ("_a", "_b"):
+        numbered = names.with_row_index().select(pl.all().name.suffix(side))
+        wins = wins.join(numbered, on=[name + side for name in names.columns], nulls_equal=True)
+    cells = np.zeros((len(names), len(names)))
+    np.maximum.at(
+        cells,
+        (wins["index_a"].to_numpy(), wins["index_b"].to_numpy()),
+        3 - wins["degree"].to_numpy(),
+    )
+
+    varying = [name for name in names.columns if names[name].n_unique() > 1]
+    labels = [
+        plain(" ".join(f"run {row[c]}" if c == "run" else str(row[c] or "") for c in varying), 42)
+        for row in names.iter_rows(named=True)
+    ]
+    some = f" ({len(names)} of {everything})" * (len(names) < everything)
+    height = min(5.0, 1 + 0.3 * len(names))
+    figure, axes = canvas(
+        f"Which is safer than which{some}", height + 1.1 + 0.075 * max(map(len, labels))
+    )
+    colours: list[Any] = ["#f0f0f0", COLOURS[5], "#00456e"]
+    axes.imshow(cells, cmap=ListedColormap(colours), vmin=0, vmax=2, interpolation="nearest")
+    ticks = range(0, len(names), -(-len(names) // _MOST_LABELS))
+    axes.set_xticks(ticks, [labels[i] for i in ticks], rotation=90, fontsize=8.5)
+    axes.set_yticks(ticks, [labels[i] for i in ticks], fontsize=8.5)
+    axes.set(ylabel="This one ...", xlabel="... is safer than this one")
+    axes.grid(False)
+    keys = [
+        Patch(facecolor=c, label=text)
+        for c, text in zip(
+            colours[::-1], ("Degree 1", "Degree 2 only", "Not shown to be"), strict=True
+        )
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return figure

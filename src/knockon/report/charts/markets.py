@@ -1,0 +1,101 @@
+"""Charts of the market-based studies."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from knockon.report.charts.canvas import (
+    COLOURS,
+    MONEY,
+    MOST_LINES,
+    View,
+    as_percent,
+    canvas,
+    legend,
+    looks,
+    plain,
+    spaced,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def distance(view: View) -> "Figure":
+    rows = view.table("bank_results").filter(metric="distance_to_default")
+    label, value = "Distance to default, standard deviations", pl.col("value")
+    if rows["date"].n_unique() == 1:
+        shown = rows.sort("value").head(25)
+        some = f" (the lowest {len(shown)} of {len(rows):,})" * (len(shown) < len(rows))
+        figure, axes = canvas(
+            f"Distance to default, {rows['date'][0]}{some}", 1.2 + 0.22 * len(shown)
+        )
+        axes.barh(range(len(shown)), shown["value"], color=COLOURS[0])
+        axes.set_yticks(range(len(shown)), view.names(shown["bank"].to_list()))
+        axes.set(xlabel=label, ylim=(len(shown) - 0.5, -0.5))
+        return figure
+    figure, axes = canvas(
+        "Distance to default over time, with the three banks that came closest", 4
+    )
+    spread = (
+        rows.group_by("date")
+        .agg(low=value.quantile(0.25), median=value.median(), high=value.quantile(0.75))
+        .sort("date")
+    )
+    dates = spread["date"].to_numpy()
+    axes.fill_between(
+        dates, spread["low"], spread["high"], color="#cccccc", lw=0, label="Middle half of banks"
+    )
+    axes.plot(dates, spread["median"], color="black", lw=2, label="Median")
+    lowest = rows.sort("value")["bank"].unique(maintain_order=True).head(3).to_list()
+    for bank, name, look in zip(lowest, view.names(lowest), looks(False), strict=False):
+        own = rows.filter(bank=bank)
+        axes.plot(own["date"].to_numpy(), own["value"], label=name, **look | {"linewidth": 1.2})
+    # A bank that is long under water would otherwise flatten all the rest.
+    low, high = axes.get_ylim()
+    axes.set(
+        ylabel=label,
+        ylim=(max(low, min(min(spread["low"]), 0) - 5), min(high, 1.5 * max(spread["high"]) + 3)),
+    )
+    legend(figure, axes)
+    return figure
+
+
+def shortfall(view: View) -> "Figure":
+    rows, where = view.latest(view.table("shortfalls"), "expected_shortfall")
+    top = (
+        rows.filter(systematic_share=rows["systematic_share"].max())
+        .sort("rank")["trigger_bank"]
+        .head(6)
+        .to_list()
+    )
+    figure, axes = canvas(f"The other banks' shortfall after the costliest defaults{where}", 4)
+    for bank, name, look in zip(top, view.names(top), looks(), strict=False):
+        own = rows.filter(trigger_bank=bank)
+        axes.plot(own["systematic_share"], own["expected_shortfall"], label=name, **look)
+    axes.set(xlabel="Systematic share of the default", ylabel=f"Expected shortfall,\n{MONEY}")
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    as_percent(axes.xaxis)
+    legend(figure, axes)
+    return figure
+
+
+def stability(view: View) -> "Figure":
+    rows = view.table("stability")
+    if len(simulated := rows.filter(~pl.col("variant").str.starts_with("replay"))):
+        rows = simulated
+    varying = [name for name in ("date", "variant") if rows[name].n_unique() > 1]
+    groups = rows.partition_by("date", "variant")
+    some = f" ({MOST_LINES} of {len(groups)} dates and variants)" * (len(groups) > MOST_LINES)
+    figure, axes = canvas(f"The stability index{some}", 4)
+    for own, look in zip(spaced(groups, MOST_LINES), looks(False), strict=False):
+        axes.plot(
+            own["day"],
+            own["stability_index"],
+            label=plain(" ".join(str(own[c][0]) for c in varying)),
+            **look,
+        )
+    axes.set(xlabel="Days from the start", ylabel="Expected share of banks standing")
+    as_percent(axes.yaxis)
+    legend(figure, axes)
+    return figure

@@ -1,0 +1,141 @@
+import shutil
+import xml.etree.ElementTree as ET
+import zipfile
+from pathlib import Path
+
+import networkx as nx
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+from python_calamine import CalamineWorkbook
+
+import knockon
+from knockon.report import exporting
+from knockon.report.charts import CHARTS
+from knockon.report.charts.canvas import render
+from tests.store.freeze import small_runs
+
+AWKWARD = [
+    "=cmd()",
+    "[red]",
+    "<b>",
+    "$x$",
+    "'); DROP TABLE runs; --",
+    "{=A1}",
+    "\x1b[31m{0}",
+    "$\\frac$",
+]
+
+
+@pytest.fixture(scope="module")
+def every_study(tmp_path_factory):
+    store = knockon.Store(tmp_path_factory.mktemp("store") / "all.duckdb")
+    small_runs(store)
+    return [store.load(run_id) for run_id in store.query("SELECT run_id FROM runs")["run_id"]]
+
+
+@pytest.fixture
+def awkward(run):
+    banks = pl.DataFrame(
+        {
+            "bank": AWKWARD,
+            "capital": 1,
+            "interbank_assets": range(20, 28),
+            "interbank_liabilities": 22,
+        }
+    )
+    banks.write_parquet("banks.parquet")
+    return lambda line: run(line).stdout
+
+
+def test_a_page_loads_with_all_its_charts_and_asks_for_nothing(every_study):
+    if not (browser_path := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium")
+    knockon.write_report(every_study, "all.html")
+    requests, url = [], Path("all.html").resolve().as_uri()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path)
+        # Without the page's own policy, any outside address in it would show up as a request.
+        page = browser.new_page(offline=True, bypass_csp=True)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        images = page.eval_on_selector_all("img", "all => all.map(i => [i.alt, i.naturalWidth])")
+        findings = page.locator(".finding").count()
+    assert [request for request in requests if not request.startswith("data:")] == [url]
+    assert {alt.removeprefix("Chart: ") for alt, _ in images} == set(CHARTS)
+    assert all(width > 0 for _, width in images)
+    assert findings == len(every_study)
+
+
+def test_results_show_in_a_notebook_and_a_shell(every_study):
+    for result in every_study:
+        assert len(list(ET.fromstring(result._repr_html_()).iter("table"))) >= 2
+        assert len(repr(result).splitlines()) > 5
+
+
+def test_a_chart_draws_the_stored_figures(every_study, run):
+    kenya = every_study[0]
+    means = kenya["summaries"].filter(pl.col("trigger_bank").is_null(), metric="failures")["mean"]
+    assert list(knockon.chart(kenya, "trend").axes[0].lines[0].get_ydata()) == means.to_list()
+    assert "2009-12-31" in knockon.chart(kenya, "victims", date=2009).get_suptitle()
+    knockon.Store().save(kenya)
+    assert run("report --chart list").stdout.split() == [
+        "trend",
+        "distribution",
+        "dominance",
+        "victims",
+    ]
+    assert Path(run("report --chart trend").stdout.strip()).read_bytes().startswith(b"\x89PNG")
+    assert (
+        ET.parse(run("report --chart trend -o t.svg").stdout.strip()).getroot().tag.endswith("svg")
+    )
+    assert "It has: trend" in run("report --chart roc", 2).stderr
+    assert "name of a store" in run("report -o knockon.duckdb", 2).stderr
+
+
+def test_exports_hold_every_table(every_study, run, monkeypatch):
+    kenya = every_study[0]
+    knockon.Store().save(kenya)
+    monkeypatch.setattr(exporting, "_SHEET_ROWS", 100)
+    for line in ("export", "export --format parquet", "export -o all.xlsx"):
+        run(line)
+    book = CalamineWorkbook.from_path("all.xlsx")
+    for name, table in kenya.tables.items():
+        assert pl.read_parquet(f"run-1/{name}.parquet").equals(table)
+        assert pl.read_csv(f"run-1/{name}.csv", schema=table.schema).equals(table)
+        sheets = [sheet for sheet in book.sheet_names if sheet.rstrip("_0123456789") == name]
+        rows = [row for sheet in sheets for row in book.get_sheet_by_name(sheet).to_python()[1:]]
+        assert [row[-1] for row in rows] == pytest.approx(
+            ["" if v is None else v for v in table[:, -1]]
+        )
+    assert knockon.cascade("run-1/input_banks.csv", draws=2).input_hash == kenya.input_hash
+
+
+def test_awkward_names_stay_text(awkward, rows):
+    for name in AWKWARD[:6]:
+        assert name in awkward(
+            f'cascade banks.parquet --draws 20 --trigger "{name}" --label "{name}"'
+        )
+    assert "\x1b" not in awkward("cascade banks.parquet --draws 20") + awkward(
+        "show --table victims"
+    )
+    assert {row["bank"] for row in rows("sql 'FROM bank_results WHERE run_id = 7'")} == set(AWKWARD)
+
+    awkward("export -o out")
+    assert "'=cmd()" in pl.read_csv("out/input_banks.csv")["bank"]
+    assert set(knockon.cascade("out/input_banks.csv", draws=2).inputs["banks"]["bank"]) == set(
+        AWKWARD
+    )
+    awkward("export -o out.xlsx")
+    with zipfile.ZipFile("out.xlsx") as book:
+        assert not any(
+            b"<f" in book.read(part) for part in book.namelist() if "worksheets/" in part
+        )
+    awkward("report 3 -o page.html")
+    page = Path("page.html").read_text()
+    assert "&lt;b&gt;" in page
+    assert "<b>" not in page
+    awkward("network banks.parquet -o net.graphml")
+    assert set(AWKWARD[:6]) < set(nx.read_graphml("net.graphml"))
+    # Read as mathematics, the last name could not be drawn at all.
+    assert render(knockon.chart(knockon.Store().load(), "network"), "png")
