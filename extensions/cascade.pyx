@@ -6,105 +6,25 @@ is first run once at that LGD, and the draws are made inside the set it reaches.
 """
 
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from knockon.kernels._compiled.keyed cimport cross, draw_bits, mix, subkey
+from knockon.kernels._compiled.eager_draws cimport draw_eagerly
+from knockon.kernels._compiled.keyed cimport mix, subkey
+from knockon.kernels._compiled.lazy_draws cimport draw_lazily
+from knockon.kernels._compiled.reach cimport LANES, SHARE_BINS, Group, Member, Reach, Tally, record
 from knockon.kernels._compiled.support cimport (
-    Scratch, add_multiple, close_scratch, const_floats, floats, inlined, is_set, open_scratch, take,
-    take_doubles, take_ints, vectorised,
+    Scratch, add_multiple, close_scratch, is_set, open_scratch, take, take_doubles, take_ints,
+    vectorised,
 )
 
 import numpy as np
 
-cdef extern from *:
-    """
-    #if defined(__SSE2__) || defined(_M_X64)
-    #include <emmintrin.h>
-    static inline unsigned lanes_above(const float *x, const float *limit) {
-        return _mm_movemask_ps(_mm_cmpgt_ps(_mm_loadu_ps(x), _mm_loadu_ps(limit)))
-            | _mm_movemask_ps(_mm_cmpgt_ps(_mm_loadu_ps(x + 4), _mm_loadu_ps(limit + 4))) << 4;
-    }
-    #else
-    static inline unsigned lanes_above(const float *x, const float *limit) {
-        unsigned mask = 0;
-        for (int lane = 0; lane < 8; lane++) mask |= (unsigned)(x[lane] > limit[lane]) << lane;
-        return mask;
-    }
-    #endif
-    """
-    unsigned lanes_above(const float* x, const float* limit) noexcept nogil
-    ctypedef uint32_t* words "uint32_t *__restrict"
-    ctypedef const uint32_t* const_words "const uint32_t *__restrict"
-
 cdef enum:
-    LANES = 8
     QUANTILES = 65536  # entries in the table of one LGD distribution
-    SHARE_BINS = 101  # whole percentages, rounded up
-    BLOCK_CELLS = 2048  # draws times banks in flight, sized for the first-level cache
-    BATCH = 32  # groups of claims hashed before their look-ups, which then overlap
+    MANY_CREDITORS = 96  # from here on, drawing lazily is the quicker on a dense network
 
 # Draws are summed in single precision, so a tie needs this much room to survive.
 cdef double SINGLE_TIE = 1e-6
-
-# For each 8-bit mask: how many lanes are set, and which.
-cdef uint8_t LANE_COUNT[256]
-cdef uint8_t LANE_LIST[256][LANES]
-for _mask in range(256):
-    for _lane in range(LANES):
-        if _mask >> _lane & 1:
-            LANE_LIST[_mask][LANE_COUNT[_mask]] = _lane
-            LANE_COUNT[_mask] += 1
-
-
-cdef struct Group:  # eight creditors
-    float limit[LANES]
-    uint32_t key_low[LANES]
-    uint32_t key_high[LANES]
-    uint32_t table[LANES]
-
-cdef struct Claims:  # what one debtor owes a group, as shares of each creditor's exposure
-    float weight[LANES]
-    int group
-
-cdef struct Debtor:
-    uint64_t key
-    double size
-    int64_t failures
-    Claims* claims  # NULL until the bank first fails
-    int groups
-    int bank
-
-cdef struct Reach:  # the banks one trigger can bring down: `exposed` creditors, then the triggers
-    int exposed
-    int triggers
-    int groups
-    Group* group
-    Debtor* debtor
-    Claims* free_claims
-    const double* liabilities
-    const double* exposure
-    Py_ssize_t n
-    const float* quantiles
-    float relief
-
-cdef struct Block:  # draws that advance together
-    int draws
-    uint64_t first
-    float* charges  # [draw, creditor]
-    uint8_t* failed  # [draw, group], a bit a bank
-    uint32_t* queue  # failures yet to be charged, as draw << 16 | debtor
-    int* active
-    int* count
-    int* rounds
-    double* size
-
-cdef struct Tally:
-    int64_t* counts
-    int64_t* rounds
-    int64_t* shares
-    double* share_sums
-    double other_assets
 
 
 cdef vectorised add_rows(
@@ -142,151 +62,6 @@ cdef Spread spread(
         if result.failed == charged:
             return result
         result.rounds += 1
-
-
-cdef void gather_claims(Reach* reach, Debtor* debtor) noexcept nogil:
-    """Copy a debtor's row into groups, leaving out the groups it owes nothing."""
-    cdef const double* row = reach.liabilities + debtor.bank * reach.n
-    cdef Claims* claims
-    cdef int group, lane, bank
-    cdef bint owes
-    debtor.claims = reach.free_claims
-    for group in range(reach.groups):
-        claims = reach.free_claims
-        claims.group = group
-        owes = False
-        for lane in range(LANES):
-            claims.weight[lane] = 0
-            if group * LANES + lane < reach.exposed:
-                bank = reach.debtor[group * LANES + lane].bank
-                if row[bank] > 0:
-                    claims.weight[lane] = <float>(row[bank] / reach.exposure[bank])
-                    owes = True
-        reach.free_claims += owes
-        debtor.groups += owes
-
-
-cdef inline inlined pick_quantiles(uint64_t bits, const Group* group, words picks) noexcept nogil:
-    cdef int lane
-    for lane in range(LANES):
-        picks[lane] = group.table[lane] + (
-            cross(<uint32_t>bits, bits >> 32, group.key_low[lane], group.key_high[lane]) >> 16
-        )
-
-
-cdef inline inlined charge_group(
-    const_floats quantiles, const_words picks, float relief, const_floats weight, floats charges
-) noexcept nogil:
-    cdef float lgd[LANES]
-    cdef int lane
-    for lane in range(LANES):
-        lgd[lane] = quantiles[picks[lane]]
-    for lane in range(LANES):
-        charges[lane] += (lgd[lane] - relief) * weight[lane]
-
-
-cdef inline inlined charge_queue(Reach* reach, Block* block, int queued) noexcept nogil:
-    """Charge the creditors of every bank in the queue."""
-    cdef uint32_t picks[BATCH * LANES]
-    cdef const float* weights[BATCH]
-    cdef float* targets[BATCH]
-    cdef const float* quantiles = reach.quantiles
-    cdef const Group* groups = reach.group
-    cdef const Claims* claims
-    cdef Debtor* debtor
-    cdef float* charges
-    cdef float relief = reach.relief
-    cdef uint64_t bits
-    cdef Py_ssize_t item, draw, _, k, waiting = 0, width = reach.groups * LANES
-    for item in range(queued):
-        draw = block.queue[item] >> 16
-        debtor = reach.debtor + (block.queue[item] & 0xFFFF)
-        debtor.failures += 1
-        block.size[draw] += debtor.size
-        if debtor.claims == NULL:
-            gather_claims(reach, debtor)
-        bits = draw_bits(debtor.key, block.first + draw)
-        charges = block.charges + draw * width
-        claims = debtor.claims
-        for _ in range(debtor.groups):
-            pick_quantiles(bits, groups + claims.group, picks + waiting * LANES)
-            weights[waiting] = &claims.weight[0]
-            targets[waiting] = charges + claims.group * LANES
-            claims += 1
-            waiting += 1
-            if waiting == BATCH:
-                for k in range(BATCH):
-                    charge_group(quantiles, picks + k * LANES, relief, weights[k], targets[k])
-                waiting = 0
-    for k in range(waiting):
-        charge_group(quantiles, picks + k * LANES, relief, weights[k], targets[k])
-
-
-cdef inline inlined enqueue(unsigned mask, uint32_t base, words queue) noexcept nogil:
-    """Write all eight lanes; the caller keeps only those that were set. That saves a branch."""
-    cdef int lane
-    for lane in range(LANES):
-        queue[lane] = base + LANE_LIST[mask][lane]
-
-
-cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
-    """Run the block's cascades to their ends, all in the same round at any time."""
-    cdef Py_ssize_t groups = reach.groups
-    cdef Py_ssize_t draw, k, group, before, still, queued = 0, active = block.draws
-    cdef int this_round = 0
-    cdef unsigned fresh
-    cdef const Group* creditors = reach.group
-    cdef const float* charges = block.charges
-    cdef uint8_t* failed = block.failed
-    cdef uint32_t* queue = block.queue
-    memset(block.charges, 0, block.draws * groups * LANES * sizeof(float))
-    memset(failed, 0, block.draws * groups)
-    for draw in range(block.draws):
-        block.active[draw] = draw
-        block.count[draw] = reach.triggers
-        block.size[draw] = 0
-        for k in range(reach.triggers):
-            queue[queued] = draw << 16 | (reach.exposed + k)
-            queued += 1
-    while queued:
-        charge_queue(reach, block, queued)
-        queued = still = 0
-        for k in range(active):
-            draw = block.active[k]
-            before = queued
-            for group in range(groups):
-                fresh = lanes_above(
-                    charges + (draw * groups + group) * LANES, creditors[group].limit
-                ) & ~failed[draw * groups + group]
-                failed[draw * groups + group] |= fresh
-                enqueue(fresh, draw << 16 | group * LANES, queue + queued)
-                queued += LANE_COUNT[fresh]
-            block.count[draw] += queued - before
-            block.rounds[draw] = this_round
-            block.active[still] = draw
-            still += queued > before
-        active = still
-        this_round += 1
-
-
-cdef inline void record(
-    Tally* tally, int failed, int rounds, double size, int64_t draws
-) noexcept nogil:
-    cdef double share = size / tally.other_assets if size > 0 else 0
-    # Rounded up, with room for a share that is a whole percentage but for rounding.
-    cdef int percent = max(<int>(100 * share + (1 - 1e-9)), <int>(size > 0))
-    tally.counts[failed] += draws
-    tally.rounds[rounds] += draws
-    tally.shares[min(percent, SHARE_BINS - 1)] += draws
-    tally.share_sums[0] += draws * share
-    tally.share_sums[1] += draws * share * share
-
-
-cdef vectorised sum_charges(const Block* block, int width, double* sums) noexcept nogil:
-    cdef Py_ssize_t draw, j
-    for draw in range(block.draws):
-        for j in range(width):
-            sums[j] += block.charges[draw * width + j]
 
 
 cdef vectorised add_failed_claims(
@@ -364,7 +139,7 @@ cdef class Engine:
         cdef int* order = take_ints(&scratch, n)
         cdef int* failed_in = take_ints(&scratch, n)
         cdef double* exposure = take_doubles(&scratch, n)
-        cdef double* charges = take_doubles(&scratch, n + LANES)
+        cdef double* charges = take_doubles(&scratch, n)
         cdef double size = 0
         cdef Spread worst
         cdef int drawn = 0
@@ -409,36 +184,27 @@ cdef class Engine:
         int64_t first_draw, int64_t draws, Tally* tally, int64_t* failures, double* charges,
         const unsigned char* stop,
     ) noexcept nogil:
-        cdef int k, banks = exposed + triggers, groups = (exposed + LANES - 1) // LANES
-        cdef int64_t done = 0, most = max(1, BLOCK_CELLS // (groups * LANES))
+        cdef int k, linked = 0, groups = (exposed + LANES - 1) // LANES
         cdef Reach reach = Reach(
             exposed=exposed, triggers=triggers, groups=groups,
             group=<Group*>take(scratch, groups, sizeof(Group)),
-            debtor=<Debtor*>take(scratch, banks, sizeof(Debtor)),
-            free_claims=<Claims*>take(scratch, <Py_ssize_t>banks * groups, sizeof(Claims)),
+            member=<Member*>take(scratch, exposed + triggers, sizeof(Member)),
             liabilities=&self.liabilities[0, 0], exposure=exposure, n=self.buffer.shape[0],
-            quantiles=&self.quantiles[0], relief=self.relief,
-        )
-        cdef Block block = Block(
-            draws=0, first=0, charges=<float*>take(scratch, most * groups * LANES, sizeof(float)),
-            failed=<uint8_t*>take(scratch, most * groups, 1),
-            queue=<uint32_t*>take(scratch, most * banks + LANES, sizeof(uint32_t)),
-            active=take_ints(scratch, most), count=take_ints(scratch, most),
-            rounds=take_ints(scratch, most), size=take_doubles(scratch, most),
+            quantiles=&self.quantiles[0], relief=self.relief, first_draw=first_draw, draws=draws,
+            stop=stop,
         )
         if scratch.failed:
             return
         self.describe(&reach, order)
-        while done < draws and not is_set(stop):
-            block.first = first_draw + done
-            block.draws = min(most, draws - done)
-            run_block(&reach, &block)
-            sum_charges(&block, groups * LANES, charges)
-            for k in range(block.draws):
-                record(tally, block.count[k], block.rounds[k], block.size[k], 1)
-            done += block.draws
-        for k in range(banks):
-            failures[reach.debtor[k].bank] = reach.debtor[k].failures
+        for k in range(exposed):
+            linked += self.liabilities[order[0], order[triggers + k]] > 0
+        if exposed >= MANY_CREDITORS and 4 * linked > exposed:
+            draw_lazily(&reach, tally, scratch)
+        else:
+            draw_eagerly(&reach, tally, scratch)
+        for k in range(exposed + triggers):
+            failures[reach.member[k].bank] = reach.member[k].failures
+            charges[k] = reach.member[k].charges
 
     cdef void describe(self, Reach* reach, const int* order) noexcept nogil:
         """Fill in the keys and limits of the banks in reach."""
@@ -452,10 +218,12 @@ cdef class Engine:
         for k in range(reach.exposed + reach.triggers):
             bank = order[k + reach.triggers if k < reach.exposed else k - reach.exposed]
             key = subkey(trigger_key, self.keys[bank])
-            reach.debtor[k].bank = bank
-            reach.debtor[k].key = subkey(key, 0)
+            reach.member[k].bank = bank
+            reach.member[k].key = subkey(key, 0)
             if k < reach.exposed:
-                reach.debtor[k].size = self.assets[bank]
+                reach.member[k].size = self.assets[bank]
+                reach.member[k].mean_lgd = self.mean_lgd[bank]
+                reach.member[k].largest_lgd = self.quantiles[(self.table[bank] + 1) * QUANTILES - 1]
                 # A bank in reach without any exposure was in breach from the start.
                 limit = self.buffer[bank] / reach.exposure[bank] if reach.exposure[bank] else -1
                 key = subkey(key, 1)

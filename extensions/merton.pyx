@@ -5,7 +5,10 @@ Each estimator is the root in ln s of one function, and each trial of s starts i
 the last. The ratio m = phi(k) / N(k) gives dx / d ln s = -v m, and so Duan's score in closed form.
 """
 
-from libc.math cimport M_SQRT1_2, NAN, erfc, exp, fabs, log, log1p, sqrt
+from libc.math cimport NAN, exp, fabs, log, log1p, sqrt
+
+from knockon.kernels._compiled.normals cimport exponential
+from knockon.kernels._compiled.support cimport const_doubles, doubles, vectorised
 
 import numpy as np
 
@@ -16,12 +19,75 @@ cdef enum:
 
 cdef double LOWEST = log(1e-7), HIGHEST = log(10.0)
 
+# N(-a) / phi(a) = t P(2 t - 1) with t = 4 / (4 + a), for all a >= 0. These are the coefficients of
+# the Chebyshev interpolant P, which is good to 1e-15. libm's erfc does not vectorise.
+cdef double[24] P = [
+    0.47330476582712133, 0.38094272770499576, 0.24260238871690462,
+    0.11688524074959261, 0.03784794057775381, 0.004725112715183613,
+    -0.0021805738119242235, -0.0010219639173980068, 8.356109022673688e-05,
+    0.000144817306977347, -1.1954539585279337e-06, -2.2023855240562027e-05,
+    4.477967705630681e-07, 3.710617871936747e-06, -3.916068807380172e-07,
+    -6.41845292648544e-07, 1.658664512811018e-07, 9.974149252730937e-08,
+    -4.9347329283743663e-08, -1.0915817923542127e-08, 1.0059063242263003e-08,
+    2.617849785331017e-10, -1.056448687283481e-09, 9.360050465774967e-11,
+]
+
+
+cdef inline double tail_ratio(double a) noexcept nogil:
+    cdef double t = 4 / (4 + a)
+    cdef double y = 2 * t - 1
+    cdef double y2 = y * y
+    cdef double z = y2 * y2
+    return t * (
+        (P[0] + z * (P[4] + z * (P[8] + z * (P[12] + z * (P[16] + z * P[20])))))
+        + y * (P[1] + z * (P[5] + z * (P[9] + z * (P[13] + z * (P[17] + z * P[21])))))
+        + y2 * (
+            (P[2] + z * (P[6] + z * (P[10] + z * (P[14] + z * (P[18] + z * P[22])))))
+            + y * (P[3] + z * (P[7] + z * (P[11] + z * (P[15] + z * (P[19] + z * P[23])))))
+        )
+    )
+
+
+cdef vectorised improve(
+    Py_ssize_t count, double v, const_doubles ratio, const_doubles ceiling, doubles xs, doubles ks,
+    doubles deltas, doubles mills, long long* unsettled,
+) noexcept nogil:
+    """Take one Halley step at every date. Three loops keep each within the registers."""
+    cdef double x, k, grown, density, tail, delta, slope, step, bend, inverse = 1 / v
+    cdef double enough = 3e-4 * min(v, 1.0)
+    cdef long long far = 0
+    cdef Py_ssize_t t
+    for t in range(count):
+        xs[t] = max(min(xs[t], ceiling[t]), -v * (22 + 0.5 * v))
+        k = xs[t] * inverse + 0.5 * v
+        mills[t] = 0.3989422804014327 * exponential(-0.5 * k * k)
+        ks[t] = exponential(xs[t])
+    for t in range(count):
+        k = xs[t] * inverse + 0.5 * v
+        tail = mills[t] * tail_ratio(fabs(k))
+        deltas[t] = tail if k < 0 else 1 - tail
+    for t in range(count):
+        x, grown, density, delta = xs[t], ks[t], mills[t], deltas[t]
+        k = x * inverse + 0.5 * v
+        tail = grown * density * tail_ratio(fabs(k - v))  # e^x phi(k) is phi(k - v)
+        slope = 1 / (grown * delta)
+        step = 1 - ((tail if k < v else 1 - tail) + ratio[t]) * slope
+        # Halley's correction, where it is small; the price is convex, so Newton's step is safe.
+        bend = 0.5 * step * (1 + density * grown * slope * inverse)
+        step = step / (1 - bend) if fabs(bend) < 0.5 else max(step, -3 * v - 1e-3)
+        far |= not fabs(step) * (1 + min(fabs(k), 25.0)) < enough
+        xs[t] = x - step
+        step *= inverse
+        ks[t], deltas[t] = k - step, delta - step * density * (1 + 0.5 * k * step)
+        mills[t] = density * (1 + step * (k + 0.5 * step * (k * k - 1))) / deltas[t]
+    unsettled[0] = far
+
 
 cdef class Series:
     """One firm's equity and debt. weights[t] is 1 / dt for each return, or 0 to leave it out."""
 
     cdef const double[::1] weights
-    cdef double[::1] ratio, ceiling, debt_growth, x, k, delta, mills
+    cdef double[::1] ratio, ceiling, debt_growth, steps, x, k, delta, mills
     cdef double root_maturity, deviation, years, returns, equity_volatility
     cdef readonly double growth  # the mean log return a year, at the last volatility tried
     cdef readonly object state  # rows: ln(V / D), k, N(k), phi(k) / N(k)
@@ -29,10 +95,10 @@ cdef class Series:
     def __init__(self, const double[::1] equity, const double[::1] debt, weights, double maturity):
         cdef Py_ssize_t t, count = equity.shape[0]
         cdef double[:, ::1] rows
-        rows = storage = np.zeros((7, count))
+        rows = storage = np.zeros((8, count))
         self.state, self.weights, self.root_maturity = storage[:4], weights, sqrt(maturity)
         self.x, self.k, self.delta, self.mills = rows[0], rows[1], rows[2], rows[3]
-        self.ratio, self.ceiling, self.debt_growth = rows[4], rows[5], rows[6]
+        self.ratio, self.ceiling, self.debt_growth, self.steps = rows[4], rows[5], rows[6], rows[7]
         for t in range(count):
             self.ratio[t] = equity[t] / debt[t]
             self.x[t] = self.ceiling[t] = log1p(self.ratio[t])
@@ -40,50 +106,28 @@ cdef class Series:
             if debt[t + 1] != debt[t]:
                 self.debt_growth[t] = log(debt[t + 1] / debt[t])
             if self.weights[t] > 0:
-                self.years += 1 / self.weights[t]
+                self.steps[t] = 1 / self.weights[t]
+                self.years += self.steps[t]
                 self.returns += 1
 
     cdef bint invert(self, double volatility, Py_ssize_t first) noexcept nogil:
         cdef double v = volatility * self.root_maturity, change = v - self.deviation
-        cdef double x, k, grown, delta, density, step, bend, inverse = 1 / v
+        cdef double bend, stretch = change / self.deviation if self.deviation > 0 else 0
         cdef Py_ssize_t t
-        cdef int attempt
-        for t in range(first, self.x.shape[0]):
-            x = self.x[t]
-            if self.deviation > 0:  # second-order prediction from the last volatility
-                bend = (self.mills[t] + self.k[t]) * (self.mills[t] + self.k[t] - self.deviation)
-                x -= self.mills[t] * change * (1 + 0.5 * min(bend * change / self.deviation, 1.0))
-            elif t > first:
-                x += self.x[t - 1] - self.ceiling[t - 1]
-            for attempt in range(2001):
-                x = min(x, self.ceiling[t])
-                k = x * inverse + 0.5 * v
-                if attempt == 2000:
-                    return False
-                if self.ceiling[t] * inverse - 0.5 * v > 8.5:  # debt is riskless to the last digit
-                    x = self.ceiling[t]
-                    k, delta, density, step = x * inverse + 0.5 * v, 1, 0, 0
-                    break
-                delta = 0.5 * erfc(-k * M_SQRT1_2)
-                if delta < 1e-280:
-                    x = -0.5 * v * v - 30 * v + attempt * v
-                    continue
-                grown, density = exp(x), 0.3989422804014327 * exp(-0.5 * k * k)
-                step = (grown * delta - 0.5 * erfc((v - k) * M_SQRT1_2) - self.ratio[t])
-                step /= grown * delta
-                # Halley's correction, where it is small; the price is convex, so Newton is safe.
-                bend = 0.5 * step * (1 + density * inverse / delta)
-                step = step / (1 - bend) if fabs(bend) < 0.5 else max(step, -3 * v - 1e-3)
-                x -= step
-                if fabs(step) * (1 + fabs(k)) < 3e-4 * min(v, 1.0):
-                    break
-            step *= inverse
-            self.x[t], self.k[t] = x, k - step
-            self.delta[t] = delta - step * density * (1 + 0.5 * k * step)
-            density *= 1 + step * (k + 0.5 * step * (k * k - 1))
-            self.mills[t] = density / self.delta[t]
+        cdef long long unsettled = 1
+        cdef int _
+        for t in range(first, self.x.shape[0]):  # second-order prediction from the last volatility
+            bend = (self.mills[t] + self.k[t]) * (self.mills[t] + self.k[t] - self.deviation)
+            self.x[t] -= self.mills[t] * change * (1 + 0.5 * min(bend * stretch, 1.0))
         self.deviation = v
-        return True
+        for _ in range(1000):
+            improve(
+                self.x.shape[0] - first, v, &self.ratio[first], &self.ceiling[first],
+                &self.x[first], &self.k[first], &self.delta[first], &self.mills[first], &unsettled,
+            )
+            if not unsettled:
+                return True
+        return False
 
     cdef double mismatch(self, int method, double log_volatility) noexcept nogil:
         """Positive if the volatility should be higher; NaN if the prices cannot be inverted."""
@@ -103,7 +147,7 @@ cdef class Series:
             if self.weights[t] > 0:
                 total = self.x[t + 1] - self.x[t] + self.debt_growth[t]
                 residual = total * self.weights[t] - self.growth
-                squares += residual * residual / self.weights[t]
+                squares += residual * (total - self.growth * self.steps[t])
                 tilt += residual * (self.mills[t + 1] - self.mills[t])
                 jacobian += self.mills[t + 1] * (self.mills[t + 1] + self.k[t + 1])
         if method == ITERATIVE:

@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from knockon.kernels._compiled.support cimport (
     DONE, INFEASIBLE, NOT_CONVERGED, STOPPED, Scratch, Status, add_multiple, close_scratch,
-    const_doubles, dot, doubles, inlined, open_scratch, take_doubles, vectorised,
+    const_doubles, doubles, inlined, open_scratch, take_doubles, vectorised,
 )
 
 import numpy as np
@@ -29,6 +29,14 @@ cdef inline double step(double factor, double exact, double relaxation) noexcept
     return exact
 
 
+cdef inline double dot(Py_ssize_t n, const double* a, const double* b) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t j
+    for j in range(n):
+        total += a[j] * b[j]
+    return total
+
+
 cdef inline inlined add_four_rows(
     Py_ssize_t n, const double* u, const_doubles rows, doubles total
 ) noexcept nogil:
@@ -40,14 +48,37 @@ cdef inline inlined add_four_rows(
         )
 
 
+cdef inline inlined sum_four_rows(
+    Py_ssize_t n, const_doubles rows, const_doubles v, doubles sums
+) noexcept nogil:
+    """Four streams from memory at once, each in eight fixed lanes."""
+    cdef double lanes[32]
+    cdef Py_ssize_t j, k, lane, whole = n - n % 8
+    for lane in range(32):
+        lanes[lane] = 0
+    for j in range(0, whole, 8):
+        for lane in range(8):
+            lanes[lane] += rows[j + lane] * v[j + lane]
+            lanes[8 + lane] += rows[n + j + lane] * v[j + lane]
+            lanes[16 + lane] += rows[2 * n + j + lane] * v[j + lane]
+            lanes[24 + lane] += rows[3 * n + j + lane] * v[j + lane]
+    for k in range(4):
+        sums[k] = dot(n - whole, rows + k * n + whole, v + whole)
+        for lane in range(8):
+            sums[k] += lanes[8 * k + lane]
+
+
 cdef vectorised sweep_band(Scaling* s, int band) noexcept nogil:
     cdef Py_ssize_t i, k, count, n = s.columns, last = s.rows * (band + 1) // s.bands
     cdef double* column_sums = s.column_sums + band * n
     memset(column_sums, 0, n * sizeof(double))
     for i in range(s.rows * band // s.bands, last, 4):
         count = min(4, last - i)
+        if count == 4:
+            sum_four_rows(n, s.prior + i * n, s.v, s.row_sums + i)
         for k in range(i, i + count):
-            dot(n, s.prior + k * n, s.v, s.row_sums + k)
+            if count < 4:
+                s.row_sums[k] = dot(n, s.prior + k * n, s.v)
             if s.row_sums[k] > 0:
                 s.u[k] = step(s.u[k], s.row_totals[k] / s.row_sums[k], s.relaxation)
         if count == 4:

@@ -215,3 +215,24 @@ class TestGenerator:
         )
         for lag in (1, 2, 8):
             assert_frequencies((coins[lag:] == coins[:-lag]).mean(), 0.5, coins[lag:].size)
+
+
+@pytest.mark.parametrize("lgd", [U_SHAPE, Resampled([0, 0.005, 0.5, 1])])
+@pytest.mark.parametrize("seed", range(4))
+def test_lazy_draws_fail_the_same_banks_as_eager_ones(seed, lgd):
+    """Many creditors are drawn lazily, unless the trigger's first member owes them nothing."""
+    rng = np.random.default_rng(seed)
+    liabilities, capital, rwa = system(rng, 200)
+    liabilities[:2] = 0
+    liabilities[1, 2:] = rng.uniform(0, 0.3, 198) * capital[2:]
+    options = {"lgd": lgd, "triggers": [(0, 1)], "draws": 3000}
+    eager = kernels.cascade(0.4 * liabilities, capital, rwa=rwa, **options)
+    swap = np.array([1, 0, *range(2, 200)])
+    lazy = kernels.cascade(0.4 * liabilities[swap][:, swap], capital[swap], rwa=rwa[swap], keys=swap, **options)
+    assert np.count_nonzero(eager.counts) > 10
+    assert kernels.cascade(0.4 * liabilities, capital, rwa=rwa, lgd=1, triggers=[(0, 1)]).counts.argmax() > 100
+    # Sums in another order may tip a draw that ends within 1e-7 of its limit.
+    assert np.abs(lazy.failures - eager.failures).max() <= 1
+    assert np.abs(lazy.rounds - eager.rounds).max() <= 1
+    np.testing.assert_allclose(lazy.expected_loss[0, 2:], eager.expected_loss[0, 2:], rtol=0.06)
+    assert lazy.expected_loss.sum() == pytest.approx(eager.expected_loss.sum(), rel=0.004)

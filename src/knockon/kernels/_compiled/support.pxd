@@ -74,22 +74,3 @@ cdef inline inlined add_multiple(
     cdef Py_ssize_t j
     for j in range(n):
         total[j] += factor * row[j]
-
-cdef inline inlined dot(
-    Py_ssize_t n, const_doubles a, const_doubles b, double* result
-) noexcept nogil:
-    """Sum in sixteen fixed lanes, so that every vector width rounds alike."""
-    cdef double lanes[16]
-    cdef double total = 0
-    cdef Py_ssize_t j, lane, whole = n - n % 16
-    if whole:
-        for lane in range(16):
-            lanes[lane] = 0
-        for j in range(0, whole, 16):
-            for lane in range(16):
-                lanes[lane] += a[j + lane] * b[j + lane]
-        for lane in range(16):
-            total += lanes[lane]
-    for j in range(whole, n):
-        total += a[j] * b[j]
-    result[0] = total

@@ -129,7 +129,7 @@ class View:
             raise InputError("There is nothing to draw for that date and variant. Choose others.")
         date = rows["date"].max()
         rows, where = rows.filter(pl.col("date").eq_missing(date)), f", {date!s}" if date else ""
-        if "variant" in rows.columns and rows["variant"].n_unique() > 1:
+        if "variant" in rows.columns and self.result["summaries"]["variant"].n_unique() > 1:
             totals = rows.group_by("variant", maintain_order=True).agg(pl.col(worst_by).sum())
             variant = totals.sort(worst_by, maintain_order=True)["variant"][-1]
             rows, where = rows.filter(variant=variant), f"{where}, {variant}"

@@ -16,6 +16,7 @@ from knockon.report.charts.canvas import (
     plain,
     spaced,
 )
+from knockon.report.summary import short_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ def _failures_label(view: View, lead: str = "Banks that fail") -> str:
 
 def trend(view: View) -> "Figure":
     rows = view.table("summaries").filter(pl.col("trigger_bank").is_null(), metric="failures")
+    rows = rows.with_columns(pl.col("variant").replace(short_names(rows["variant"])))
     if rows["date"].n_unique() == 1:
         rows = rows.head(40)
         figure, axes = canvas("Mean failures by variant", 1.3 + 0.28 * len(rows))
@@ -55,6 +57,9 @@ def trend(view: View) -> "Figure":
             alpha=0.18,
             lw=0,
         )
+    if len(days := rows["date"].unique().sort()) <= 8:
+        # A tick at 1 January would put each year's end in the next year.
+        axes.set_xticks(days.to_numpy(), days.cast(pl.String))
     axes.set(ylabel=_failures_label(view, "Banks"))
     legend(figure, axes)
     return figure
@@ -131,6 +136,7 @@ def dominance(view: View) -> "Figure":
         3 - wins["degree"].to_numpy(),
     )
 
+    names = names.with_columns(pl.col("variant").replace(short_names(names["variant"])))
     varying = [name for name in names.columns if names[name].n_unique() > 1]
     labels = [
         plain(" ".join(f"run {row[c]}" if c == "run" else str(row[c] or "") for c in varying), 42)

@@ -15,6 +15,7 @@ from knockon.report.summary import (
     listing_of,
     percent,
     pooled,
+    short_names,
     thinned,
     with_error,
 )
@@ -42,9 +43,10 @@ def _finding(result: Result, main: pl.DataFrame) -> str:
     latest = main.filter(pl.col("date").eq_missing(last)).sort("mean_failures")
     low, high = latest.row(0, named=True), latest.row(-1, named=True)
     if len(latest) > 1:
+        names = short_names(main["variant"])
         return (
             f"Mean failures{at(last)}, the trigger included, run from {low['mean_failures']:.3f} "
-            f"({low['variant']}) to {high['mean_failures']:.3f} ({high['variant']})."
+            f"({names[low['variant']]}) to {high['mean_failures']:.3f} ({names[high['variant']]})."
         )
     finding = (
         f"A failure{at(last)} spreads in {percent(low['contagion_probability'])} of cases, and "

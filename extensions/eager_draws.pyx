@@ -1,0 +1,273 @@
+"""Cascades in which every claim on a failed bank is drawn: best for few creditors, or few links.
+
+A block of draws advances round by round together, so that their table look-ups overlap and no
+branch depends on a single draw.
+"""
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from knockon.kernels._compiled.keyed cimport cross, draw_bits
+from knockon.kernels._compiled.reach cimport (
+    LANES, Group, Member, Reach, Tally, lanes_above, record, weight_of,
+)
+from knockon.kernels._compiled.support cimport (
+    Scratch, const_floats, floats, inlined, is_set, take, take_doubles, take_ints, vectorised,
+)
+
+cdef extern from *:
+    ctypedef uint32_t* words "uint32_t *__restrict"
+    ctypedef const uint32_t* const_words "const uint32_t *__restrict"
+
+cdef enum:
+    BLOCK_CELLS = 2048  # draws times banks in flight, sized for the first-level cache
+    BATCH = 32  # groups of claims hashed before their look-ups
+
+# For each 8-bit mask: how many lanes are set, and which.
+cdef uint8_t LANE_COUNT[256]
+cdef uint32_t LANE_LIST[256][LANES]
+for _mask in range(256):
+    for _lane in range(LANES):
+        if _mask >> _lane & 1:
+            LANE_LIST[_mask][LANE_COUNT[_mask]] = _lane
+            LANE_COUNT[_mask] += 1
+
+
+cdef struct Claims:  # what one debtor owes a group
+    float weight[LANES]
+    int group
+
+cdef struct Row:  # all that one debtor owes; NULL until it first fails
+    Claims* claims
+    int count
+
+cdef struct Block:
+    int draws
+    uint64_t first
+    Row* rows
+    Claims* free_claims
+    uint64_t* bits
+    float* charges  # [draw, creditor]
+    uint8_t* failed  # [draw, group], a bit a bank
+    uint32_t* queue  # failures yet to be charged, as draw << 16 | member
+    int* active
+    int* spread  # the draws in which anyone followed the trigger
+    int spreading
+    int* count
+    int* rounds
+    double* size
+    double* sums
+
+
+cdef Row* gather_row(const Reach* reach, Block* block, int debtor) noexcept nogil:
+    """Copy a debtor's row into groups, leaving out the groups that it owes nothing."""
+    cdef Row* row = block.rows + debtor
+    cdef int group, lane, creditor
+    cdef bint owes
+    row.claims = block.free_claims
+    for group in range(reach.groups):
+        row.claims[row.count].group, owes = group, False
+        for lane in range(LANES):
+            creditor = group * LANES + lane
+            row.claims[row.count].weight[lane] = (
+                weight_of(reach, debtor, creditor) if creditor < reach.exposed else 0
+            )
+            owes |= row.claims[row.count].weight[lane] > 0
+        row.count += owes
+    block.free_claims += row.count
+    return row
+
+
+cdef inline inlined pick_quantiles(uint64_t bits, const Group* group, words picks) noexcept nogil:
+    cdef uint32_t low = <uint32_t>bits, high = bits >> 32
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        picks[lane] = group.table[lane] + (
+            cross(low, high, group.key_low[lane], group.key_high[lane]) >> 16
+        )
+
+
+cdef inline inlined look_up(
+    Py_ssize_t groups, const_floats quantiles, const_words picks, floats lgd
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(groups * LANES):
+        lgd[k] = quantiles[picks[k]]
+
+
+cdef inline inlined charge(
+    const_floats lgd, float relief, const_floats weight, floats charges
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        charges[lane] += (lgd[lane] - relief) * weight[lane]
+
+
+cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noexcept nogil:
+    """Every draw starts alike, so these loops run across the draws."""
+    cdef uint32_t picks[BLOCK_CELLS]
+    cdef float lgd[BLOCK_CELLS]
+    cdef const Row* row = block.rows + trigger
+    cdef Claims claims
+    cdef Group group
+    cdef uint64_t* bits = block.bits
+    cdef uint64_t key = reach.member[trigger].key, first = block.first
+    cdef float* charges
+    cdef float relief = reach.relief
+    cdef Py_ssize_t k, draw, draws = block.draws, width = reach.groups * LANES
+    if row.claims == NULL:
+        gather_row(reach, block, trigger)
+    reach.member[trigger].failures += draws
+    for draw in range(draws):
+        bits[draw] = draw_bits(key, first + draw)
+    for k in range(row.count):
+        claims = row.claims[k]
+        group, charges = reach.group[claims.group], block.charges + claims.group * LANES
+        for draw in range(draws):
+            pick_quantiles(bits[draw], &group, picks + draw * LANES)
+        look_up(draws, reach.quantiles, picks, lgd)
+        for draw in range(draws):
+            charge(lgd + draw * LANES, relief, claims.weight, charges + draw * width)
+
+
+cdef inline inlined charge_queue(Reach* reach, Block* block, Py_ssize_t queued) noexcept nogil:
+    cdef uint32_t picks[BATCH * LANES]
+    cdef float lgd[BATCH * LANES]
+    cdef const float* weights[BATCH]
+    cdef float* targets[BATCH]
+    cdef const Group* groups = reach.group
+    cdef const Claims* claims
+    cdef const Row* row
+    cdef Member* debtor
+    cdef float* charges
+    cdef float relief = reach.relief
+    cdef uint64_t bits
+    cdef Py_ssize_t item, draw, _, k, member, waiting = 0, width = reach.groups * LANES
+    for item in range(queued):
+        draw, member = block.queue[item] >> 16, block.queue[item] & 0xFFFF
+        debtor, row = reach.member + member, block.rows + member
+        debtor.failures += 1
+        block.size[draw] += debtor.size
+        if row.claims == NULL:
+            gather_row(reach, block, member)
+        bits = draw_bits(debtor.key, block.first + draw)
+        charges, claims = block.charges + draw * width, row.claims
+        for _ in range(row.count):
+            pick_quantiles(bits, groups + claims.group, picks + waiting * LANES)
+            weights[waiting], targets[waiting] = &claims.weight[0], charges + claims.group * LANES
+            claims += 1
+            waiting += 1
+            if waiting == BATCH:
+                look_up(BATCH, reach.quantiles, picks, lgd)
+                for k in range(BATCH):
+                    charge(lgd + k * LANES, relief, weights[k], targets[k])
+                waiting = 0
+    look_up(waiting, reach.quantiles, picks, lgd)
+    for k in range(waiting):
+        charge(lgd + k * LANES, relief, weights[k], targets[k])
+
+
+cdef inline inlined enqueue(const_words lanes, uint32_t base, words queue) noexcept nogil:
+    """Write all eight lanes; the caller keeps only those that were set. That saves a branch."""
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        queue[lane] = base + lanes[lane]
+
+
+cdef inline inlined test_banks(
+    const Reach* reach, Block* block, Py_ssize_t groups, int this_round, Py_ssize_t* active,
+    Py_ssize_t* queue_length,
+) noexcept nogil:
+    """Queue the banks that have just failed, and keep only the draws that have any."""
+    cdef const Group* creditors = reach.group
+    cdef const float* charges = block.charges
+    cdef uint8_t* failed = block.failed
+    cdef uint32_t* queue = block.queue
+    cdef int* draws = block.active
+    cdef int* count = block.count
+    cdef int* rounds = block.rounds
+    cdef Py_ssize_t k, draw, group, before, queued = 0, still = 0
+    cdef unsigned fresh
+    for k in range(active[0]):
+        draw, before = draws[k], queued
+        for group in range(groups):
+            fresh = lanes_above(charges + (draw * groups + group) * LANES, creditors[group].limit)
+            fresh &= ~failed[draw * groups + group]
+            failed[draw * groups + group] |= fresh
+            enqueue(LANE_LIST[fresh], draw << 16 | group * LANES, queue + queued)
+            queued += LANE_COUNT[fresh]
+        count[draw] += queued - before
+        rounds[draw], draws[still] = this_round, draw
+        still += queued > before
+    active[0], queue_length[0] = still, queued
+
+
+cdef inline inlined sum_charges(const Block* block, Py_ssize_t width) noexcept nogil:
+    cdef float lanes[LANES]
+    cdef const float* charges = block.charges
+    cdef Py_ssize_t draw, start, lane
+    for start in range(0, width, 8):
+        for lane in range(LANES):
+            lanes[lane] = 0
+        for draw in range(block.draws):
+            for lane in range(LANES):
+                lanes[lane] += charges[draw * width + start + lane]
+        for lane in range(LANES):
+            block.sums[start + lane] += lanes[lane]
+
+
+cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
+    cdef Py_ssize_t k, queued = 1, groups = reach.groups, active = block.draws
+    cdef int this_round = 0
+    memset(block.charges, 0, active * groups * LANES * sizeof(float))
+    memset(block.failed, 0, active * groups)
+    memset(block.count, 0, active * sizeof(int))
+    memset(block.size, 0, active * sizeof(double))
+    for k in range(active):
+        block.active[k] = k
+    for k in range(reach.triggers):
+        charge_trigger(reach, block, reach.exposed + k)
+    while queued:
+        # With the count of groups as a constant, the compiler unrolls the commonest cases.
+        if groups == 1:
+            test_banks(reach, block, 1, this_round, &active, &queued)
+        elif groups == 2:
+            test_banks(reach, block, 2, this_round, &active, &queued)
+        else:
+            test_banks(reach, block, groups, this_round, &active, &queued)
+        if this_round == 0:
+            block.spreading = active
+            for k in range(active):
+                block.spread[k] = block.active[k]
+        charge_queue(reach, block, queued)
+        this_round += 1
+    sum_charges(block, groups * LANES)
+
+
+cdef void draw_eagerly(Reach* reach, Tally* tally, Scratch* scratch) noexcept nogil:
+    cdef Py_ssize_t k, draw, members = reach.exposed + reach.triggers, width = reach.groups * LANES
+    cdef int64_t done = 0, most = max(1, BLOCK_CELLS // width)
+    cdef Block block = Block(
+        draws=0, first=0, rows=<Row*>take(scratch, members, sizeof(Row)),
+        free_claims=<Claims*>take(scratch, members * reach.groups, sizeof(Claims)),
+        bits=<uint64_t*>take(scratch, most, 8), charges=<float*>take(scratch, most * width, 4),
+        failed=<uint8_t*>take(scratch, most * reach.groups, 1),
+        queue=<uint32_t*>take(scratch, most * width + LANES, 4), active=take_ints(scratch, most),
+        spread=take_ints(scratch, most), spreading=0, count=take_ints(scratch, most),
+        rounds=take_ints(scratch, most), size=take_doubles(scratch, most),
+        sums=take_doubles(scratch, width),
+    )
+    if scratch.failed:
+        return
+    while done < reach.draws and not is_set(reach.stop):
+        block.first, block.draws = reach.first_draw + done, min(most, reach.draws - done)
+        run_block(reach, &block)
+        record(tally, reach.triggers, 0, 0, block.draws - block.spreading)
+        for k in range(block.spreading):
+            draw = block.spread[k]
+            record(
+                tally, reach.triggers + block.count[draw], block.rounds[draw], block.size[draw], 1
+            )
+        done += block.draws
+    for k in range(reach.exposed):
+        reach.member[k].charges = block.sums[k]
