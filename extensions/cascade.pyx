@@ -11,7 +11,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from knockon.kernels._compiled.eager_draws cimport draw_eagerly
 from knockon.kernels._compiled.keyed cimport mix, subkey
 from knockon.kernels._compiled.lazy_draws cimport draw_lazily
-from knockon.kernels._compiled.reach cimport LANES, SHARE_BINS, Group, Member, Reach, Tally, record
+from knockon.kernels._compiled.reach cimport (
+    LANES, QUANTILES, SHARE_BINS, Group, Member, Reach, Tally, record,
+)
 from knockon.kernels._compiled.support cimport (
     Scratch, add_multiple, close_scratch, is_set, open_scratch, take, take_doubles, take_ints,
     vectorised,
@@ -20,7 +22,6 @@ from knockon.kernels._compiled.support cimport (
 import numpy as np
 
 cdef enum:
-    QUANTILES = 65536  # entries in the table of one LGD distribution
     MANY_CREDITORS = 96  # from here on, drawing lazily is the quicker on a dense network
 
 # Draws are summed in single precision, so a tie needs this much room to survive.

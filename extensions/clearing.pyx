@@ -84,44 +84,20 @@ cdef inline inlined admit(
     c.count = count
 
 
-cdef inline inlined push_four(
-    Py_ssize_t n, const double* rises, const double** rows, doubles shortfall
-) noexcept nogil:
-    cdef double p = rises[0], q = rises[1], r = rises[2], s = rises[3]
-    cdef const double* a = rows[0]
-    cdef const double* b = rows[1]
-    cdef const double* c = rows[2]
-    cdef const double* d = rows[3]
-    cdef Py_ssize_t j
-    for j in range(n):
-        shortfall[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j])
-
-
 cdef inline inlined sweep(Clearing* c, double* largest, double* least_ratio) noexcept nogil:
     """Push each defaulter's new shortfall, and compare its rise with that of the last sweep."""
-    cdef double rises[4]
-    cdef const double* rows[4]
-    cdef Py_ssize_t i, k, held, waiting = 0, n = c.n
-    cdef double rise, shortfall, top = 0, ratio = 1
+    cdef Py_ssize_t i, k, n = c.n
+    cdef double rise, top = 0, ratio = 1
     memcpy(c.earlier_shortfall, c.shortfall, n * sizeof(double))
     for k in range(c.count):
         i = c.defaulters[k]
-        shortfall = c.shortfall[i]
-        for held in range(waiting):
-            shortfall += rises[held] * rows[held][i]
-        rise = max(min(c.base[i] + c.slope[i] * shortfall, 1.0) - c.unpaid[i], 0.0)
+        rise = max(min(c.base[i] + c.slope[i] * c.shortfall[i], 1.0) - c.unpaid[i], 0.0)
         ratio = min(ratio, (rise + 1e-200) / (c.rise[i] + 1e-200))
         c.rise[i] = rise
         if rise > 0:
             c.unpaid[i] += rise
+            add_multiple(n, rise, c.liabilities + i * n, c.shortfall)
             top = max(top, rise)
-            rises[waiting], rows[waiting] = rise, c.liabilities + i * n
-            waiting += 1
-            if waiting == 4:
-                push_four(n, rises, rows, c.shortfall)
-                waiting = 0
-    for held in range(waiting):
-        add_multiple(n, rises[held], rows[held], c.shortfall)
     largest[0], least_ratio[0] = top, ratio
 
 
@@ -169,7 +145,7 @@ cdef vectorised push_shortfalls(
             settled = known == 1 or largest < 1e-16 or (
                 steady > 1 and largest * largest < SETTLED * (earlier - largest)
             )
-            if not settled and steady > 1 and 0 < ratio < 0.999:
+            if not settled and steady > 2 and 0 < ratio < 0.999:
                 leap(c, ratio)
                 steady = 0
             earlier = largest

@@ -1,7 +1,7 @@
 """Cascades in which every claim on a failed bank is drawn: best for few creditors, or few links.
 
-A block of draws advances round by round together, so that their table look-ups overlap and no
-branch depends on a single draw.
+Most draws stop at the trigger, and the random bits alone show which. The others advance round by
+round in blocks, so that their table look-ups overlap and no branch depends on a single draw.
 """
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from knockon.kernels._compiled.keyed cimport cross, draw_bits
 from knockon.kernels._compiled.reach cimport (
-    LANES, Group, Member, Reach, Tally, lanes_above, record, weight_of,
+    LANES, QUANTILES, Group, Member, Reach, Tally, lanes_above, record, weight_of,
 )
 from knockon.kernels._compiled.support cimport (
     Scratch, const_floats, floats, inlined, is_set, take, take_doubles, take_ints, vectorised,
@@ -22,6 +22,7 @@ cdef extern from *:
 cdef enum:
     BLOCK_CELLS = 2048  # draws times banks in flight, sized for the first-level cache
     BATCH = 32  # groups of claims hashed before their look-ups
+    SCREENED = 32
 
 # For each 8-bit mask: how many lanes are set, and which.
 cdef uint8_t LANE_COUNT[256]
@@ -43,7 +44,7 @@ cdef struct Row:  # all that one debtor owes; NULL until it first fails
 
 cdef struct Block:
     int draws
-    uint64_t first
+    uint64_t* numbers  # of the draws in the block
     Row* rows
     Claims* free_claims
     uint64_t* bits
@@ -51,8 +52,8 @@ cdef struct Block:
     uint8_t* failed  # [draw, group], a bit a bank
     uint32_t* queue  # failures yet to be charged, as draw << 16 | member
     int* active
-    int* spread  # the draws in which anyone followed the trigger
-    int spreading
+    int* calm_up_to  # the highest pick on the trigger that each creditor survives
+    int screened  # groups beyond these survive any pick
     int* count
     int* rounds
     double* size
@@ -111,15 +112,14 @@ cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noex
     cdef Claims claims
     cdef Group group
     cdef uint64_t* bits = block.bits
-    cdef uint64_t key = reach.member[trigger].key, first = block.first
+    cdef uint64_t key = reach.member[trigger].key
     cdef float* charges
     cdef float relief = reach.relief
     cdef Py_ssize_t k, draw, draws = block.draws, width = reach.groups * LANES
     if row.claims == NULL:
         gather_row(reach, block, trigger)
-    reach.member[trigger].failures += draws
     for draw in range(draws):
-        bits[draw] = draw_bits(key, first + draw)
+        bits[draw] = draw_bits(key, block.numbers[draw])
     for k in range(row.count):
         claims = row.claims[k]
         group, charges = reach.group[claims.group], block.charges + claims.group * LANES
@@ -133,10 +133,10 @@ cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noex
 cdef inline inlined charge_queue(Reach* reach, Block* block, Py_ssize_t queued) noexcept nogil:
     cdef uint32_t picks[BATCH * LANES]
     cdef float lgd[BATCH * LANES]
-    cdef const float* weights[BATCH]
+    cdef Claims* weights[BATCH]
     cdef float* targets[BATCH]
     cdef const Group* groups = reach.group
-    cdef const Claims* claims
+    cdef Claims* claims
     cdef const Row* row
     cdef Member* debtor
     cdef float* charges
@@ -150,21 +150,21 @@ cdef inline inlined charge_queue(Reach* reach, Block* block, Py_ssize_t queued) 
         block.size[draw] += debtor.size
         if row.claims == NULL:
             gather_row(reach, block, member)
-        bits = draw_bits(debtor.key, block.first + draw)
+        bits = draw_bits(debtor.key, block.numbers[draw])
         charges, claims = block.charges + draw * width, row.claims
         for _ in range(row.count):
             pick_quantiles(bits, groups + claims.group, picks + waiting * LANES)
-            weights[waiting], targets[waiting] = &claims.weight[0], charges + claims.group * LANES
+            weights[waiting], targets[waiting] = claims, charges + claims.group * LANES
             claims += 1
             waiting += 1
             if waiting == BATCH:
                 look_up(BATCH, reach.quantiles, picks, lgd)
                 for k in range(BATCH):
-                    charge(lgd + k * LANES, relief, weights[k], targets[k])
+                    charge(lgd + k * LANES, relief, weights[k].weight, targets[k])
                 waiting = 0
     look_up(waiting, reach.quantiles, picks, lgd)
     for k in range(waiting):
-        charge(lgd + k * LANES, relief, weights[k], targets[k])
+        charge(lgd + k * LANES, relief, weights[k].weight, targets[k])
 
 
 cdef inline inlined enqueue(const_words lanes, uint32_t base, words queue) noexcept nogil:
@@ -202,7 +202,7 @@ cdef inline inlined test_banks(
     active[0], queue_length[0] = still, queued
 
 
-cdef inline inlined sum_charges(const Block* block, Py_ssize_t width) noexcept nogil:
+cdef inline inlined sum_charges(const Block* block, Py_ssize_t width, int sign) noexcept nogil:
     cdef float lanes[LANES]
     cdef const float* charges = block.charges
     cdef Py_ssize_t draw, start, lane
@@ -213,7 +213,7 @@ cdef inline inlined sum_charges(const Block* block, Py_ssize_t width) noexcept n
             for lane in range(LANES):
                 lanes[lane] += charges[draw * width + start + lane]
         for lane in range(LANES):
-            block.sums[start + lane] += lanes[lane]
+            block.sums[start + lane] += sign * lanes[lane]
 
 
 cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
@@ -227,6 +227,7 @@ cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
         block.active[k] = k
     for k in range(reach.triggers):
         charge_trigger(reach, block, reach.exposed + k)
+    sum_charges(block, groups * LANES, -1)  # claims on the trigger are counted at the mean LGD
     while queued:
         # With the count of groups as a constant, the compiler unrolls the commonest cases.
         if groups == 1:
@@ -235,39 +236,93 @@ cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
             test_banks(reach, block, 2, this_round, &active, &queued)
         else:
             test_banks(reach, block, groups, this_round, &active, &queued)
-        if this_round == 0:
-            block.spreading = active
-            for k in range(active):
-                block.spread[k] = block.active[k]
         charge_queue(reach, block, queued)
         this_round += 1
-    sum_charges(block, groups * LANES)
+    sum_charges(block, groups * LANES, 1)
+
+
+cdef void find_calm_picks(const Reach* reach, Block* block) noexcept nogil:
+    """Quantiles rise with the pick, so bisection finds where the trigger alone fells a creditor."""
+    cdef const Group* group
+    cdef float weight, lgd
+    cdef int j, lane, low, high, middle
+    for j in range(reach.groups * LANES):
+        group, lane = reach.group + j // LANES, j % LANES
+        weight = weight_of(reach, reach.exposed, j) if j < reach.exposed else 0
+        low, high = -1, QUANTILES if reach.triggers == 1 else 0
+        while high - low > 1:
+            middle = (low + high) // 2
+            lgd = reach.quantiles[group.table[lane] + middle]
+            if (lgd - reach.relief) * weight > group.limit[lane]:
+                high = middle
+            else:
+                low = middle
+        block.calm_up_to[j] = low
+        if low < QUANTILES - 1:
+            block.screened = j // LANES + 1
+
+
+cdef vectorised screen(const Reach* reach, Block* block, int most, int64_t* done) noexcept nogil:
+    """Fill the block with the next draws in which anyone may follow the trigger."""
+    cdef uint32_t low[SCREENED]
+    cdef uint32_t high[SCREENED]
+    cdef int spreads[SCREENED]
+    cdef const Group* group
+    cdef uint64_t bits, first, key = reach.member[reach.exposed].key
+    cdef uint32_t key_low, key_high
+    cdef Py_ssize_t j, k, count, kept = 0
+    cdef int calm
+    while kept < most and done[0] < reach.draws:
+        first, count = reach.first_draw + done[0], min(<int64_t>SCREENED, reach.draws - done[0])
+        for k in range(SCREENED):
+            bits = draw_bits(key, first + k)
+            low[k], high[k], spreads[k] = <uint32_t>bits, bits >> 32, 0
+        for j in range(block.screened * LANES):
+            group = reach.group + j // LANES
+            calm = block.calm_up_to[j]
+            key_low, key_high = group.key_low[j % LANES], group.key_high[j % LANES]
+            if calm < QUANTILES - 1:
+                for k in range(SCREENED):
+                    spreads[k] |= <int>(cross(low[k], high[k], key_low, key_high) >> 16) > calm
+        k = 0
+        while k < count and kept < most:
+            block.numbers[kept] = first + k
+            kept += spreads[k]
+            k += 1
+        done[0] += k
+    block.draws = kept
 
 
 cdef void draw_eagerly(Reach* reach, Tally* tally, Scratch* scratch) noexcept nogil:
-    cdef Py_ssize_t k, draw, members = reach.exposed + reach.triggers, width = reach.groups * LANES
-    cdef int64_t done = 0, most = max(1, BLOCK_CELLS // width)
+    cdef Py_ssize_t j, k, members = reach.exposed + reach.triggers, width = reach.groups * LANES
+    cdef int64_t done = 0, calm = reach.draws, most = max(1, BLOCK_CELLS // width)
     cdef Block block = Block(
-        draws=0, first=0, rows=<Row*>take(scratch, members, sizeof(Row)),
+        draws=0, numbers=<uint64_t*>take(scratch, most, 8),
+        rows=<Row*>take(scratch, members, sizeof(Row)),
         free_claims=<Claims*>take(scratch, members * reach.groups, sizeof(Claims)),
         bits=<uint64_t*>take(scratch, most, 8), charges=<float*>take(scratch, most * width, 4),
         failed=<uint8_t*>take(scratch, most * reach.groups, 1),
         queue=<uint32_t*>take(scratch, most * width + LANES, 4), active=take_ints(scratch, most),
-        spread=take_ints(scratch, most), spreading=0, count=take_ints(scratch, most),
+        calm_up_to=take_ints(scratch, width), screened=0, count=take_ints(scratch, most),
         rounds=take_ints(scratch, most), size=take_doubles(scratch, most),
         sums=take_doubles(scratch, width),
     )
     if scratch.failed:
         return
+    find_calm_picks(reach, &block)
     while done < reach.draws and not is_set(reach.stop):
-        block.first, block.draws = reach.first_draw + done, min(most, reach.draws - done)
+        screen(reach, &block, most, &done)
         run_block(reach, &block)
-        record(tally, reach.triggers, 0, 0, block.draws - block.spreading)
-        for k in range(block.spreading):
-            draw = block.spread[k]
-            record(
-                tally, reach.triggers + block.count[draw], block.rounds[draw], block.size[draw], 1
+        for k in range(block.draws):
+            record(tally, reach.triggers + block.count[k], block.rounds[k], block.size[k], 1)
+        calm -= block.draws
+    record(tally, reach.triggers, 0, 0, calm)
+    for k in range(reach.exposed, members):
+        reach.member[k].failures = reach.draws
+        for j in range(reach.exposed):
+            block.sums[j] += (
+                <double>reach.draws * weight_of(reach, k, j)
+                * (reach.member[j].mean_lgd - reach.relief)
             )
-        done += block.draws
-    for k in range(reach.exposed):
-        reach.member[k].charges = block.sums[k]
+    for j in range(reach.exposed):
+        reach.member[j].charges = block.sums[j]

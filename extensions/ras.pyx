@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from knockon.kernels._compiled.support cimport (
     DONE, INFEASIBLE, NOT_CONVERGED, STOPPED, Scratch, Status, add_multiple, close_scratch,
-    const_doubles, doubles, inlined, open_scratch, take_doubles, vectorised,
+    const_doubles, doubles, inlined, open_scratch, prefetch, take_doubles, vectorised,
 )
 
 import numpy as np
@@ -40,12 +40,19 @@ cdef inline double dot(Py_ssize_t n, const double* a, const double* b) noexcept 
 cdef inline inlined add_four_rows(
     Py_ssize_t n, const double* u, const_doubles rows, doubles total
 ) noexcept nogil:
+    """The next four rows are fetched from memory meanwhile."""
     cdef double a = u[0], b = u[1], c = u[2], d = u[3]
-    cdef Py_ssize_t j
-    for j in range(n):
-        total[j] += (
-            (a * rows[j] + b * rows[n + j]) + (c * rows[2 * n + j] + d * rows[3 * n + j])
-        )
+    cdef Py_ssize_t j, k, start, whole = n - n % 8
+    for start in range(0, whole, 8):
+        for k in range(4, 8):
+            prefetch(rows + k * n + start)
+        for k in range(8):
+            j = start + k
+            total[j] += (
+                (a * rows[j] + b * rows[n + j]) + (c * rows[2 * n + j] + d * rows[3 * n + j])
+            )
+    for k in range(4):
+        add_multiple(n - whole, u[k], rows + k * n + whole, total + whole)
 
 
 cdef inline inlined sum_four_rows(

@@ -228,9 +228,16 @@ def test_lazy_draws_fail_the_same_banks_as_eager_ones(seed, lgd):
     options = {"lgd": lgd, "triggers": [(0, 1)], "draws": 3000}
     eager = kernels.cascade(0.4 * liabilities, capital, rwa=rwa, **options)
     swap = np.array([1, 0, *range(2, 200)])
-    lazy = kernels.cascade(0.4 * liabilities[swap][:, swap], capital[swap], rwa=rwa[swap], keys=swap, **options)
+    lazy = kernels.cascade(
+        0.4 * liabilities[swap][:, swap], capital[swap], rwa=rwa[swap], keys=swap, **options
+    )
     assert np.count_nonzero(eager.counts) > 10
-    assert kernels.cascade(0.4 * liabilities, capital, rwa=rwa, lgd=1, triggers=[(0, 1)]).counts.argmax() > 100
+    assert (
+        kernels.cascade(
+            0.4 * liabilities, capital, rwa=rwa, lgd=1, triggers=[(0, 1)]
+        ).counts.argmax()
+        > 100
+    )
     # Sums in another order may tip a draw that ends within 1e-7 of its limit.
     assert np.abs(lazy.failures - eager.failures).max() <= 1
     assert np.abs(lazy.rounds - eager.rounds).max() <= 1

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from knockon._errors import listing
 from knockon.inputs.table import Table
+from knockon.kernels._checks import Floats
 
 _STEADY = ("total_assets", "total_liabilities", "capital", "rwa")
 # Interbank positions swing widely, so only a very clean factor of ten is suspect there.
@@ -59,19 +61,23 @@ def _above_totals(table: Table) -> Iterator[str]:
 
 def _tenfold(table: Table) -> Iterator[str]:
     """A dropped or doubled digit: far from the dates on either side, which agree."""
-    if not table.has("date"):
+    if not table.has("date") or not any(map(table.has, (*_STEADY, *_JUMPY))):
         return
+    names = list(filter(table.has, (*_STEADY, *_JUMPY)))
     frame = table.whole.drop_nulls("date").sort("bank", "date")
-    in_use = pl.col("date").is_in(table.frame["date"].unique().implode())
-    for name in filter(table.has, (*_STEADY, *_JUMPY)):
-        level = pl.when(pl.col(name) > 0).then(pl.col(name).fill_nan(None).log10())
+    in_use = np.isin(frame["date"].to_numpy(), table.frame["date"].unique().to_numpy())
+    figures = frame.select(names).to_numpy().T
+    levels, banks = (
+        np.log10(np.where(figures > 0, figures, np.nan)),
+        frame["bank"].rle_id().to_numpy(),
+    )
+    for name, level in zip(names, levels, strict=True):
         before, after, second_before, second_after = (
-            pl.when(pl.col("bank") == pl.col("bank").shift(k)).then(level.shift(k))
-            for k in (1, -1, 2, -2)
+            _shifted(level, banks, k) for k in (1, -1, 2, -2)
         )
-        gap, agreement = (level - (before + after) / 2).abs(), (before - after).abs()
+        gap, agreement = np.abs(level - (before + after) / 2), np.abs(before - after)
         if name in _JUMPY:
-            odd = gap.is_between(0.9, 1.1) & (agreement < 0.15)
+            odd = (np.abs(gap - 1) < 0.1) & (agreement < 0.15)
         else:
             odd = (gap > 0.75) & (agreement < 0.4)
             for missing, near, far in (
@@ -79,11 +85,18 @@ def _tenfold(table: Table) -> Iterator[str]:
                 (after, before, second_before),
             ):
                 odd |= (
-                    missing.is_null() & ((level - near).abs() > 0.85) & ((near - far).abs() < 0.2)
+                    np.isnan(missing) & (np.abs(level - near) > 0.85) & (np.abs(near - far) < 0.2)
                 )
-        if len(rows := frame.filter(odd & in_use)):
+        if (odd & in_use).any():
             fault = "is some ten times off its neighbouring dates"
-            yield f"{table.origin}: {name} {fault} for {_where(rows)}."
+            yield f"{table.origin}: {name} {fault} for {_where(frame.filter(odd & in_use))}."
+
+
+def _shifted(values: Floats, banks: np.ndarray, rows: int) -> Floats:
+    """The same bank's value so many rows earlier, or NaN."""
+    source = np.arange(len(values)) - rows
+    own = (source >= 0) & (source < len(values)) & (np.roll(banks, rows) == banks)
+    return np.where(own, np.roll(values, rows), np.nan)
 
 
 def _units(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:

@@ -99,7 +99,7 @@ def cascade(
     )
 
     drawn = draws if len(tables.quantiles) else 1
-    per_piece = min(64, 1_000_000 // (n * drawn))
+    per_piece = min(64, max(count // 16, 1_000_000 // (n * drawn)))
     pieces = (
         (rows, span)
         for rows in spans(count, per_piece)

@@ -137,4 +137,6 @@ def short_names(variants: Iterable[str]) -> dict[str, str]:
     """Each variant without the parts that all of them share."""
     parts = {variant: variant.split("/") for variant in variants}
     shared = set.intersection(*map(set, parts.values())) if len(parts) > 1 else set()
-    return {name: "/".join(p for p in own if p not in shared) or name for name, own in parts.items()}
+    return {
+        name: "/".join(p for p in own if p not in shared) or name for name, own in parts.items()
+    }

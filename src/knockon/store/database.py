@@ -35,6 +35,8 @@ _CONFIG: dict[str, Any] = {
 }
 # File locks do not keep the threads of one process apart.
 _ONE_THREAD = threading.RLock()
+# Opening takes as long as a small save, so a file that has not changed is not checked again.
+_CHECKED: dict[object, int] = {}
 
 
 def migrations() -> list[str]:
@@ -50,8 +52,14 @@ def exists(path: Path) -> bool:
 
 def format_of(path: Path, patience: float | None = None) -> int:
     """Check, without touching it, that the file is a store which this version can use."""
-    with _connected(path, read_only=True, patience=patience) as connection:
-        return _format(connection, path)
+    facts = path.stat()
+    state = path, facts.st_ino, facts.st_mtime_ns, facts.st_size
+    if (version := _CHECKED.get(state)) is None:
+        with _connected(path, read_only=True, patience=patience) as connection:
+            version = _format(connection, path)
+        _CHECKED.clear()
+        _CHECKED[state] = version
+    return version
 
 
 @contextlib.contextmanager

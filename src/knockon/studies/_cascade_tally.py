@@ -152,7 +152,7 @@ class Tally:
             seen = np.flatnonzero(pooled)
             columns = {
                 "trigger_bank": names[np.append(np.zeros_like(seen), rows + 1)],
-                "metric": pl.repeat(metric, len(seen) + len(rows), eager=True),
+                "metric": pl.Series([metric]).new_from_index(0, len(seen) + len(rows)),
                 "value": np.append(seen, values) / (100 if metric == "asset_share" else 1),
                 "probability": np.append(pooled[seen] / pooled.sum(), counts / self.draws),
                 "count": np.append(pooled[seen], counts),

@@ -71,7 +71,7 @@ class Draft:
         """Add rows to a table. The labels, such as date and variant, lead every row."""
         frame = columns if isinstance(columns, pl.DataFrame) else pl.DataFrame(dict(columns))
         leading = [
-            pl.repeat(value, len(frame), dtype=_label_type(name, value), eager=True).alias(name)
+            pl.Series(name, [value], _label_type(name, value)).new_from_index(0, len(frame))
             for name, value in labels.items()
         ]
         self._parts[table].append(pl.DataFrame([*leading, *frame.get_columns()]))

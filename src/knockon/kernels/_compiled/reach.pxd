@@ -25,6 +25,7 @@ cdef extern from *:
 
 cdef enum:
     LANES = 8
+    QUANTILES = 65536  # entries in the table of one LGD distribution
     SHARE_BINS = 101  # whole percentages, rounded up
 
 cdef struct Group:  # eight creditors

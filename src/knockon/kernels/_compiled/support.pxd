@@ -12,8 +12,16 @@ cdef extern from *:
     #endif
     #if defined(__GNUC__)
     #define KNOCKON_INLINED __attribute__((always_inline))
+    #define knockon_prefetch(address) __builtin_prefetch(address, 0, 2)
+    #define knockon_lowest_bit __builtin_ctzll
     #else
     #define KNOCKON_INLINED
+    #define knockon_prefetch(address)
+    static inline int knockon_lowest_bit(unsigned long long bits) {
+        int place = 0;
+        while (!(bits >> place & 1)) place++;
+        return place;
+    }
     #endif
     static inline int knockon_is_set(const unsigned char *flag) {
         return flag && *(const volatile unsigned char *)flag;
@@ -29,6 +37,8 @@ cdef extern from *:
     ctypedef float* floats "float *__restrict"
     ctypedef const float* const_floats "const float *__restrict"
 
+    void prefetch "knockon_prefetch"(const void* address) noexcept nogil
+    int lowest_bit "knockon_lowest_bit"(unsigned long long bits) noexcept nogil
     bint is_set "knockon_is_set"(const unsigned char* flag) noexcept nogil
 
 cdef enum Status:
