@@ -1,0 +1,74 @@
+"""Synthetic problems for the benchmarks."""
+
+import numpy as np
+
+from knockon import Beta, kernels
+from knockon.kernels._paths import PathModel
+from knockon.kernels._shocks import Shocks
+
+LGD = Beta(0.28, 0.35)
+
+
+def totals(n, spread=1.0, seed=1):
+    rng = np.random.default_rng(seed)
+    owed, claims = rng.lognormal(0, spread, n) * rng.uniform(0.5, 1.5, (2, n))
+    return {"interbank_liabilities": owed, "interbank_assets": claims * owed.sum() / claims.sum()}
+
+
+def network(n, spread=1.0):
+    return kernels.max_entropy(**totals(n, spread)).matrix
+
+
+def small_system(n=16):
+    """Tier-1 capital and risk-weighted assets, with a fair chance of contagion."""
+    rng = np.random.default_rng(1)
+    capital = rng.lognormal(2.3, 0.7, n)
+    liabilities = 2.08 / n * capital * rng.lognormal(0, 1, (n, n)) * (1 - np.eye(n))
+    return {
+        "liabilities": liabilities,
+        "capital": capital,
+        "rwa": capital / rng.uniform(0.09, 0.13, n),
+    }
+
+
+def large_system(n=2000):
+    """Very uneven banks, with the 20 largest debtors as triggers."""
+    liabilities = network(n, 2.0)
+    capital = liabilities.sum(0) * np.random.default_rng(2).lognormal(-0.5, 1, n)
+    return {
+        "liabilities": liabilities,
+        "capital": capital,
+        "triggers": liabilities.sum(1).argsort()[-20:],
+    }
+
+
+def stressed(n=100, scenarios=10_000):
+    """A network, and net external assets in scenarios with several defaults each."""
+    rng, liabilities = np.random.default_rng(2), network(n)
+    owed, claims = liabilities.sum(1), liabilities.sum(0)
+    size = 5 * np.maximum(owed, claims)
+    shocks = 0.6 * rng.normal(size=(scenarios, 1)) + 0.8 * rng.normal(size=(scenarios, n))
+    return liabilities, size * np.exp(0.04 * shocks) - 0.95 * (size + claims) + owed
+
+
+def market(n=10):
+    liabilities, volatility = network(n, 0.5), np.linspace(0.03, 0.06, n)
+    assets = 8 * np.maximum(liabilities.sum(0), liabilities.sum(1))
+    return {
+        "liabilities": liabilities,
+        "assets": assets,
+        "debt": assets * np.exp(-np.linspace(4.5, 1.8, n) * volatility),
+        "drift": np.zeros(n),
+        "covariance": np.outer(volatility, volatility) * (0.6 + 0.4 * np.eye(n)),
+    }
+
+
+def path_model(days=365):
+    given = market()
+    root = np.linalg.cholesky(given["covariance"] / 365)
+    trend = np.tile(-given["covariance"].diagonal() / 730, (days + 1, 1))
+    shocks = Shocks.of(root, np.arange(10, dtype=np.uint64))
+    network = np.pad(given["liabilities"], (0, 1))
+    return PathModel(
+        network, False, given["assets"], given["debt"], trend, np.ones_like(trend), shocks, 0
+    )

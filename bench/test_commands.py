@@ -1,0 +1,106 @@
+"""Whole commands, as users wait for them: time, peak memory and the answer to Ctrl-C."""
+
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from bench import jobs
+from tests.support import real
+
+MARKET = "example:synthetic --market example:synthetic --date 2021Q1"
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def start(*arguments):
+    return subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def python(code):
+    return lambda: start("-c", code).wait()
+
+
+def knockon(line):
+    return lambda: start("-m", "knockon", *shlex.split(line)).wait()
+
+
+def peak_memory(line):
+    """Run a command and return its peak in MB. getrusage would count this process's memory too."""
+    process, peak = start("-m", "knockon", *shlex.split(line)), 0
+    while process.poll() is None:
+        status = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+        peak = max([peak, *(int(row.split()[1]) for row in status if row.startswith("VmHWM"))])
+        time.sleep(0.01)
+    assert process.returncode == 0
+    return peak / 1024
+
+
+def test_help(race):
+    assert race(knockon("--help"), rounds=20, importing_click=python("import click")) == (0, 0)
+
+
+def test_kenya(race):
+    libraries = "import click, duckdb, numpy, polars, rich.console, rich.table, scipy.special"
+    line = "cascade example:kenya --rule leverage --min-ratio 0.09"
+    assert race(knockon(line), rounds=10, importing_its_libraries=python(libraries)) == (0, 0)
+
+
+def made_up_banks(n):
+    totals = jobs.totals(n, 2.0)
+    capital = totals["interbank_assets"] * np.random.default_rng(0).lognormal(1, 0.7, n)
+    pl.DataFrame({"bank": range(n), "capital": capital, **totals}).write_csv("synthetic.csv")
+    return "synthetic.csv"
+
+
+LINES = {
+    "synthetic": lambda: "cascade example:synthetic --exposures example:synthetic",
+    "synthetic_1e6_draws": lambda: (
+        "cascade example:synthetic --exposures example:synthetic --draws 1e6"
+    ),
+    "spain": lambda: f"cascade {real('spain_banks_2005_2013/banks.csv')}",
+    "4548_banks": lambda: (
+        f"cascade {real('world_banks_ai4risk/banks.csv')} --date 2022 --book-equity --draws 1000"
+    ),
+    "1000_made_up_banks": lambda: f"cascade {made_up_banks(1000)} --draws 1000",
+    "10000_made_up_banks": lambda: f"cascade {made_up_banks(10_000)} --draws 1000",
+    "1e6_scenarios": lambda: f"simulate {MARKET}",
+    "1e7_scenarios": lambda: f"simulate {MARKET} --scenarios 1e7",
+    "1e4_paths": lambda: f"evolve {MARKET}",
+    "1e5_paths": lambda: f"evolve {MARKET} --paths 1e5",
+    "40554_statements": lambda: f"score {real('us_firms_bankruptcy/firms.csv')}",
+}
+
+
+@pytest.mark.parametrize("name", LINES)
+def test_command(race, note, name):
+    line = LINES[name]()
+    (peak,) = race(lambda: peak_memory(line), rounds=1)
+    note(f"{peak:,.0f} MB")
+    assert name != "4548_banks" or peak < 2000
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["cascade example:synthetic --draws 1e9", f"evolve {MARKET} --paths 1e8"],
+    ids=["cascade", "evolve"],
+)
+def test_ctrl_c(benchmark, note, line):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = start("-m", "knockon", *shlex.split(line))
+    signal.signal(signal.SIGINT, previous)
+    time.sleep(4)
+    process.send_signal(signal.SIGINT)
+    assert benchmark.pedantic(process.wait) == 1
+    note(f"{benchmark.stats['min']:.2f} s")
