@@ -158,15 +158,15 @@ def experiment(matrices, rng, n=10):
 
 def fit_merton(equity, debt, dt):
     """Duan's volatility, with each inversion started from the last."""
-    log_assets = np.log1p(equity / debt)
+    log_assets = ceiling = np.log1p(equity / debt)
 
     def deviance(s):
         nonlocal log_assets
-        step = 1.0
+        step, log_assets = 1.0, np.maximum(log_assets, -3 * s)
         while np.abs(step).max() > 1e-12:
             k = log_assets / s + s / 2
             step = 1 - (ndtr(k - s) + equity / debt) / (np.exp(log_assets) * ndtr(k))
-            log_assets = log_assets - step
+            log_assets = np.minimum(log_assets - step, ceiling)
         spread = np.diff(log_assets).var() / (s * s * dt)
         return (len(equity) - 1) * (np.log(s) + spread / 2) + (log_assets + log_ndtr(k))[1:].sum()
 

@@ -11,6 +11,7 @@ from knockon.kernels._paths import tally_paths
 
 def cascade(banks=16, draws=100_000):
     system = jobs.small_system(banks)
+    system["liabilities"][:16] *= banks / 16  # so that the triggers stay as dangerous
     return lambda threads=1: (
         kernels.cascade(
             **system, lgd=jobs.LGD, triggers=range(16), draws=draws, threads=threads

@@ -1,8 +1,31 @@
 """Linear DebtRank: push each rise in a bank's stress on to its creditors until none is left."""
 
+from libc.string cimport memcpy
+
 from knockon.kernels._compiled.support cimport add_multiple, is_set, vectorised
 
 import numpy as np
+
+
+cdef void leap(
+    Py_ssize_t n, double* stress, double* pending, const double* earlier_stress,
+    const double* earlier_pending,
+) noexcept nogil:
+    """Repeat the last sweep many times over, as far as it is sure not to overshoot.
+
+    That is while nothing pending turns negative, and no bank passes a stress of 1.
+    """
+    cdef Py_ssize_t i
+    cdef double length = 1000
+    for i in range(n):
+        if stress[i] < 1 and pending[i] < earlier_pending[i]:
+            length = min(length, pending[i] / (earlier_pending[i] - pending[i]))
+        if stress[i] > earlier_stress[i]:
+            length = min(length, (1 - stress[i]) / (stress[i] - earlier_stress[i]))
+    if length < 1000:
+        for i in range(n):
+            stress[i] += length * (stress[i] - earlier_stress[i])
+            pending[i] += length * (pending[i] - earlier_pending[i])
 
 
 cdef vectorised settle(
@@ -12,12 +35,14 @@ cdef vectorised settle(
     """Banks that owe nothing pass nothing on. They come last, and are charged once at the end."""
     cdef Py_ssize_t i
     cdef double rise
+    cdef long long sweeps = 0
     for i in range(debtors):
         pending[i], stress[i] = stress[i], 0
     settled[0] = False
-    while most and not settled[0] and not is_set(stop):
-        most -= 1
+    while sweeps < most and not settled[0] and not is_set(stop):
         settled[0] = True
+        memcpy(pending + debtors, stress, debtors * sizeof(double))
+        memcpy(pending + 2 * debtors, pending, debtors * sizeof(double))
         for i in range(debtors):
             # Rises are kept apart from the totals, in whose rounding they would never die away.
             rise = min(pending[i], 1 - stress[i])
@@ -26,6 +51,9 @@ cdef vectorised settle(
                 pending[i] = 0
                 add_multiple(debtors, rise, impact + i * n, pending)
                 settled[0] = False
+        sweeps += 1
+        if sweeps % 3 == 0 and not settled[0]:
+            leap(debtors, stress, pending, pending + debtors, pending + 2 * debtors)
     for i in range(debtors):
         if stress[i] > 0:
             add_multiple(n - debtors, stress[i], impact + i * n + debtors, stress + debtors)
@@ -38,7 +66,7 @@ def propagate(
     const unsigned char[::1] stop,
 ):
     """Raise each row of stress to its least fixed point. Return whether all of them settled."""
-    cdef double[::1] pending = np.empty(impact.shape[0])
+    cdef double[::1] pending = np.empty(3 * impact.shape[0])  # with room for the last sweep
     cdef Py_ssize_t row
     cdef bint settled = True
     with nogil:

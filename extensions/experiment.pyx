@@ -38,6 +38,7 @@ cdef inline inlined scale_side(
     const_doubles totals, doubles own, doubles errors,
 ) noexcept nogil:
     cdef double sums[LANES]
+    cdef double exact
     cdef Py_ssize_t i, j, lane
     for i in range(m):
         for lane in range(LANES):
@@ -49,21 +50,23 @@ cdef inline inlined scale_side(
             for lane in range(LANES):
                 errors[lane] += fabs(own[i * LANES + lane] * sums[lane] / totals[i] - 1)
         for lane in range(LANES):
-            own[i * LANES + lane] = totals[i] / sums[lane]
+            # Going a quarter past the exact factor about halves the sweeps.
+            exact = totals[i] / sums[lane]
+            own[i * LANES + lane] = max(1.25 * exact - 0.25 * own[i * LANES + lane], 0.8 * exact)
 
 
 cdef vectorised sweep(
     Py_ssize_t m, const double* weights, const double* rows, const double* columns, double* u,
     double* v, double* errors,
 ) noexcept nogil:
-    """Leave in `errors` the summed relative misses of the columns before the last step."""
+    """Leave in `errors` the summed relative misses of the totals before the last step."""
     cdef int k, _
     for k in range(LANES):
         errors[k] = 0
     for _ in range(SWEEPS_A_CHECK - 1):
         scale_side(m, weights, m * LANES, LANES, v, rows, u, NULL)
         scale_side(m, weights, LANES, m * LANES, u, columns, v, NULL)
-    scale_side(m, weights, m * LANES, LANES, v, rows, u, NULL)
+    scale_side(m, weights, m * LANES, LANES, v, rows, u, errors)
     scale_side(m, weights, LANES, m * LANES, u, columns, v, errors)
 
 
@@ -171,7 +174,7 @@ cdef class Generator:
             weights[(i * m + self.n) * LANES] = draw_uniform(key, i * m + self.n)
             weights[(self.n * m + i) * LANES] = draw_uniform(key, self.n * m + i)
         for i in range(m):
-            self.v[i * LANES + k] = 1
+            self.u[i * LANES + k] = self.v[i * LANES + k] = 1
         lane.sweeps = 0
         return True
 

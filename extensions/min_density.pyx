@@ -57,29 +57,47 @@ cdef int by_rank(const void* a, const void* b) noexcept nogil:
     return (x.rank > y.rank) - (x.rank < y.rank) if x.rank != y.rank else x.node - y.node
 
 
+cdef double keep_matches(
+    Py_ssize_t n, const double* left, double need, double close, double* odds
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(n):
+        odds[k] *= fabs(left[k] - need) <= close
+        total += odds[k]
+    return total
+
+
 cdef int choose_partner(Search* s, int node, double chance) noexcept nogil:
-    cdef int k, chosen = -1, first = s.n if node < s.n else 0
-    cdef double total = 0, need = s.left[node], close = USED_UP * s.total[node]
-    cdef bint matched = False, matches
-    for k in range(s.n):
-        s.odds[k] = s.left[first + k] * weight(s, node, first + k) * is_open(s, first + k)
-        matches = s.odds[k] > 0 and fabs(s.left[first + k] - need) <= close
-        if matches and not matched:
-            matched, total = True, 0
-            for chosen in range(k):
-                s.odds[chosen] = 0
-        if matched and not matches:
-            s.odds[k] = 0
-        total += s.odds[k]
-    chosen = -1
-    total *= chance
-    for k in range(s.n):
-        if s.odds[k] > 0:
-            chosen = first + k
-            total -= s.odds[k]
-            if total < 0:
+    """Draw among the exact matches if there are any, and else among all. -1 if nobody is left."""
+    cdef Py_ssize_t k, n = s.n, bank = node % n, first = n if node < n else 0
+    cdef const double* left = s.left + first
+    cdef const double* totals = s.total + first
+    cdef double* odds = s.odds
+    cdef double total = 0, need = s.left[node], close = USED_UP * s.total[node], nearest = INFINITY
+    for k in range(n):
+        odds[k] = left[k] if left[k] > USED_UP * totals[k] else 0
+    odds[bank] = 0
+    if s.prior != NULL:
+        for k in range(n):
+            odds[k] *= weight(s, node, first + k)
+    for k in range(n):
+        total += odds[k]
+        nearest = min(nearest, fabs(left[k] - need))
+    if nearest <= close:
+        for k in range(n):
+            if odds[k] > 0 and fabs(left[k] - need) <= close:
+                total = keep_matches(n, left, need, close, odds)
                 break
-    return chosen
+    total *= chance
+    for k in range(n):
+        total -= odds[k]
+        if total < 0:
+            return first + k
+    for k in range(n - 1, -1, -1):  # only rounding leaves a remainder
+        if odds[k] > 0:
+            return first + k
+    return -1
 
 
 cdef void pair_greedily(Search* s, uint64_t seed, const unsigned char* stop) noexcept nogil:

@@ -1,3 +1,3 @@
-from knockon.cli import main
+from knockon.cli import start
 
-main(prog_name="knockon")
+start()

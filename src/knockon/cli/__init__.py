@@ -1,5 +1,6 @@
 """The `knockon` command. Each subcommand is a module here, loaded only when it is used."""
 
+import gc
 import sys
 from importlib import import_module
 from typing import Any
@@ -82,3 +83,12 @@ def main() -> None:
     Try:  knockon cascade example:kenya --rule leverage --min-ratio 0.09
           knockon sql trend
     """
+
+
+def start() -> None:
+    """The entry point. It spares a short run the search of every imported module for garbage."""
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="knockon")
+    finally:
+        gc.freeze()

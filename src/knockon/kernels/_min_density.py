@@ -47,7 +47,7 @@ def min_density(
         )
     if stuck:
         raise _infeasible(stuck, np.append(owed, claims))
-    return SparseFit(matrix, int(np.count_nonzero(matrix)))
+    return SparseFit(matrix, int(np.count_nonzero(matrix > 0)))
 
 
 def _infeasible(stuck: list[int], totals: Floats) -> InfeasibleError:
