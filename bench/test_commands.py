@@ -64,7 +64,17 @@ def made_up_banks(n):
     return "synthetic.csv"
 
 
+def made_up_market(rows):
+    days = np.busday_offset("2020-12-31", -np.arange(rows // 200))
+    values = np.random.default_rng(0).lognormal(5, 1, rows)
+    table = {"date": days.repeat(200), "bank": np.arange(rows) % 200, "market_cap": values}
+    pl.DataFrame(table).write_csv("synthetic.csv", float_precision=2)
+    return "synthetic.csv"
+
+
 LINES = {
+    "1e5_rows_read": lambda: f"check {made_up_market(100_000)}",
+    "1e6_rows_read": lambda: f"check {made_up_market(1_000_000)}",
     "synthetic": lambda: "cascade example:synthetic --exposures example:synthetic",
     "synthetic_1e6_draws": lambda: (
         "cascade example:synthetic --exposures example:synthetic --draws 1e6"

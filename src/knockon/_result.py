@@ -47,12 +47,14 @@ class Result:
             digest.update(f"{name}\n{frame.select(columns).sort(columns).write_csv()}".encode())
         return digest.hexdigest()[:16]
 
-    def notes(self) -> dict[str, pl.DataFrame]:
-        """The assumptions and the warnings, as tables."""
+    def all_tables(self) -> dict[str, pl.DataFrame]:
+        """The assumptions, warnings, tables and inputs, under the names of their views."""
         topics = dict.fromkeys(("topic", "assumption"), pl.String)
         return {
             "assumptions": pl.DataFrame(list(self.assumptions.items()), topics, orient="row"),
             "warnings": pl.DataFrame({"warning": self.warnings}, {"warning": pl.String}),
+            **self.tables,
+            **{f"input_{name}": frame for name, frame in self.inputs.items()},
         }
 
     def _repr_html_(self) -> str:

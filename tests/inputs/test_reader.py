@@ -290,3 +290,37 @@ class TestCheck:
         assert "'x' is not a number" in run("check b.csv", 2).stdout
         Path("b.csv").write_text("foo,bar\nA,x")
         assert "--column" in run("check b.csv", 2).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "banks"), [("Total banking sector", 3), ("Aggregate", 3), ("Kenya", 4)]
+)
+def test_a_row_that_adds_up_is_noticed_whatever_its_name(name, banks):
+    Path("b.csv").write_text(f"bank,capital,rwa\nA,1,10\nB,2,25\nC,4,30\n{name},7,65\n")
+    table = read("b.csv", schemas.BANKS)
+    assert len(table.frame) == banks
+    assert "row 5" in table.warnings[0]
+
+
+def test_units_in_headers_must_agree_within_and_between_files(run):
+    Path("b.csv").write_text("Bank;Capital (EUR m)\nA;60\nB;60")
+    for unit in ("EUR bn", "$m"):
+        Path("e.csv").write_text(f"Lender;Borrower;Exposure ({unit})\nA;B;0,07")
+        assert "one unit" in run("cascade b.csv --exposures e.csv", 2).stderr
+        assert "one unit" in run("check b.csv e.csv", 2).stdout
+    with pytest.raises(InputError, match="one unit"):
+        load("bank,Capital (USD m),RWA (KES m)\nA,1,2")
+
+
+def test_a_ratio_in_place_of_capital_and_a_bad_sheet_are_both_reported():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        for rows in (
+            [["Bank", "Tier 1", "Assets"], ["A", 0.14, 900]],
+            [["", "A", "B"], ["A", 0, 1], ["B", 2, 0]],
+        ):
+            sheet = book.add_worksheet()
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    report = knockon.check("book.xlsx")
+    assert "not as a ratio" in report.filter(topic="warning")["detail"].item()
+    assert "--matrix-rows" in report.filter(topic="problem")["detail"].item()

@@ -166,3 +166,9 @@ def test_the_current_format_has_a_frozen_store():
     assert (STORES / f"format-{len(database.migrations())}.duckdb.xz").exists(), (
         "run python -m tests.store.freeze"
     )
+
+
+def test_a_shared_label_shows_the_newest_and_deletes_nothing(store, result, run):
+    store.save(result)
+    assert store.load("first").run_id == 2
+    assert "Runs 1 and 2" in run("runs --delete first", 2).stderr

@@ -44,8 +44,10 @@ def source_for(table: str, path: str, reading: dict[str, Any]) -> "knockon.Sourc
         rest["name"], _, path = path.partition("=")
     try:
         shares = {name: float(count) for name, count in _by_name(rest.pop("shares", ())).items()}
-    except ValueError:
-        raise InputError("--shares takes NAME=COUNT, such as ACME=2066.8.") from None
+    except ValueError as error:
+        raise InputError(
+            f"--shares: {error}. Write NAME=COUNT without commas, as in ACME=2066.8."
+        ) from None
     if "" in shares and len(shares) > 1:
         raise InputError("With several --shares, give each a name: NAME=COUNT.")
     sheet = sheets.get(table, sheets.get(""))

@@ -8,7 +8,7 @@ from knockon.cli._running import open_store
 @click.command("export")
 @click.argument("run", default="latest")
 @click.option("--output", "-o", metavar="PATH", help="A folder, or a workbook. [default: run-RUN]")
-@flags.choice("--format", "csv parquet xlsx", "[default: xlsx for such a name, else csv]")
+@flags.choice("--format", "csv parquet xlsx", "[default: by the ending of --output, else csv]")
 @flags.db
 def command(run: str, output: str | None, format: str | None, db: str | None) -> None:
     """Write all of a stored run's tables, with its inputs and settings.

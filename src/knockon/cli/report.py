@@ -39,6 +39,10 @@ def command(
         if date or variant or (output and output.suffix.lower() in (".png", ".svg")):
             raise InputError("A picture, --date and --variant need --chart NAME; see --chart list.")
         output = output or Path(f"report-{'-'.join(str(result.run_id) for result in results)}.html")
+        if output.suffix.lower() in (".pdf", ".docx", ".pptx", ".xlsx"):
+            raise InputError(
+                "A report is HTML. Give a name that ends in .html, and print it from a browser."
+            )
         knockon.write_report(results, output)
     elif chart == "list":
         click.echo(

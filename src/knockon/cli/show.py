@@ -21,7 +21,9 @@ def command(run: str, table: str | None, db: str | None, format: str | None) -> 
     names = ", ".join(result.tables)
     if table is None:
         print_result(result, result.run_id, format, f"Run {result.run_id}. Its tables: {names}.")
-    elif table in result.tables:
-        print_frame(result[table], format)
+    elif table in (tables := result.all_tables()):
+        print_frame(tables[table], format)
     else:
-        raise InputError(f"Run {result.run_id} has no table {table}. Choose from {names}.")
+        raise InputError(
+            f"Run {result.run_id} has no table {table}. Choose from {', '.join(tables)}."
+        )

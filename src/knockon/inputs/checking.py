@@ -1,8 +1,10 @@
 """How files are read, which studies they can feed, and what looks wrong in them."""
 
+import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import polars as pl
 
@@ -11,7 +13,7 @@ from knockon.inputs import schemas
 from knockon.inputs.files import open_grids
 from knockon.inputs.grid import Grid
 from knockon.inputs.layout import find_table, match_columns
-from knockon.inputs.plausibility import doubts
+from knockon.inputs.plausibility import clashing_units, doubts
 from knockon.inputs.reader import read, table_from
 from knockon.inputs.schemas import Schema, simplify
 from knockon.inputs.shapes import is_by_date, is_square
@@ -62,25 +64,36 @@ def check(*files: TableLike, **by_kind: TableLike) -> pl.DataFrame:
     tables: list[Table] = []
     for kind, given in [*((None, file) for file in files), *by_kind.items()]:
         source = given if isinstance(given, Source) else Source(given)
-        try:
-            found = _read_any(source, kind)
-        except InputError as error:
-            name = "the frame" if hasattr(source.data, "columns") else str(source.data)
-            rows += [(name, "problem", problem) for problem in error.problems]
-        else:
-            tables += found
-            rows += [
-                (t.origin, topic, detail) for t in found for topic, detail in _describe(t) if detail
-            ]
+        name = "the frame" if hasattr(source.data, "columns") else str(source.data)
+        readings: list[tuple[str, Callable[[], Table]]] = []
+        with _noting(rows, name):
+            readings = _readings(source, kind, name)
+        for origin, reading in readings:
+            with _noting(rows, origin):
+                tables.append(table := reading())
+                rows += [
+                    (table.origin, topic, detail) for topic, detail in _describe(table) if detail
+                ]
+    rows += [(origin, "problem", text) for origin, text in clashing_units(tables)]
     rows += [(origin, "warning", text) for origin, text in doubts(tables)]
     frame = pl.DataFrame(rows, dict.fromkeys(("file", "topic", "detail"), pl.String), orient="row")
     return frame.with_row_index().sort(pl.col("index").min().over("file"), "index").drop("index")
 
 
-def _read_any(source: Source, kind: str | None) -> list[Table]:
-    """The table of the given kind, or else every table that the source's sheets seem to hold."""
+@contextlib.contextmanager
+def _noting(rows: list[tuple[str, str, str]], origin: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        rows += [(origin, "problem", problem) for problem in error.problems]
+
+
+def _readings(source: Source, kind: str | None, name: str) -> list[tuple[str, Callable[[], Table]]]:
+    """How to read the table of the given kind, or else each that the sheets seem to hold."""
     if kind:
-        return [read(source, KINDS[_checks.choice("The kind of table", kind, KINDS)])]
+        return [
+            (name, partial(read, source, KINDS[_checks.choice("The kind of table", kind, KINDS)]))
+        ]
     grids = open_grids(source, None)
     for grid in grids:
         find_table(grid, _ANY, source.columns)
@@ -91,7 +104,7 @@ def _read_any(source: Source, kind: str | None) -> list[Table]:
             f"{listing(filter(None, grids[0].headers or []), 12)}. "
             f"Name them with --column OURS=THEIRS."
         )
-    return [table_from([grid], schema, source) for grid, schema in guesses]
+    return [(grid.origin, partial(table_from, [grid], schema, source)) for grid, schema in guesses]
 
 
 def _guess(grid: Grid, source: Source) -> Schema | None:

@@ -11,10 +11,8 @@ MISSING = (
     *("n/a", "na", "n.a.", "n.a", "#n/a", "#n/a n/a", "#na", "<na>", "n/d", "n.d."),
     *("null", "none", "nan", "nat", r"\n"),
 )
-_CURRENCY = (
-    r"(?:US|CA?|AU?|HK|NZ|R|S)?\p{Sc}|USD|EUR|GBP|JPY|CHF|CNY|INR|KES|TZS|ZAR|CAD|AUD|SEK|NOK|DKK"
-    r"|PLN|BRL|(?i:kshs?|rs)\.?"
-)
+CURRENCY_CODES = "USD|EUR|GBP|JPY|CHF|CNY|INR|KES|TZS|ZAR|CAD|AUD|SEK|NOK|DKK|PLN|BRL"
+_CURRENCY = rf"(?:US|CA?|AU?|HK|NZ|R|S)?\p{{Sc}}|{CURRENCY_CODES}|(?i:kshs?|rs)\.?"
 _SPACES = "[ '\u00a0\u2009\u202f\u2019]"
 
 

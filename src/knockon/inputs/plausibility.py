@@ -1,5 +1,6 @@
 """Figures that can be read but look wrong. `check` and every study give the same warnings."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -22,6 +23,7 @@ _CEILINGS = (
 _NAME_COLUMNS = ("bank", "firm", "lender", "borrower", "bank_a", "bank_b", "group")
 # Market value over debt. A bank outside this range throughout is off by a unit, not in trouble.
 _USUAL_LEVERAGE = (0.002, 20)
+_LEAST_CAPITAL = 0.003
 
 
 def doubts(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
@@ -31,6 +33,18 @@ def doubts(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
             yield from ((table.origin, text) for text in (*_above_totals(table), *_tenfold(table)))
     yield from _units(tables)
     yield from _near_names(tables)
+
+
+def clashing_units(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
+    """Yield a problem for each pair of files whose headers state different units."""
+    for first, second in itertools.combinations(tables, 2):
+        for aspect in sorted(first.units.keys() & second.units.keys()):
+            if (ours := first.units[aspect]) != (theirs := second.units[aspect]):
+                yield (
+                    second.origin,
+                    f"{second.origin} is in {theirs}, but {first.origin} in {ours}. "
+                    f"Put both in one unit.",
+                )
 
 
 def _where(rows: pl.DataFrame) -> str:
@@ -53,6 +67,16 @@ def _above_totals(table: Table) -> Iterator[str]:
             ).is_not_nan()
             if len(rows := table.frame.filter(above)):
                 yield f"{table.origin}: {part} is above {whole} for {_where(rows)}."
+    for base in filter(table.has, ("total_assets", "rwa")):
+        ratio = (
+            table.has("capital")
+            and table.frame.select(
+                (pl.col("capital") / pl.col(base)).fill_nan(None).median()
+            ).item()
+        )
+        if ratio and 0 < ratio < _LEAST_CAPITAL:
+            remedy = "Give it as an amount in the same unit, not as a ratio."
+            yield f"{table.origin}: the median capital is only {ratio:.2g} of {base}. {remedy}"
     if table.has("total_liabilities") and len(
         rows := table.frame.filter(pl.col("total_liabilities") < 0)
     ):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from knockon._errors import InputError, listing, refuse
@@ -16,18 +17,14 @@ from knockon.inputs.schemas import PRICES, Column, Schema, simplify
 from knockon.inputs.shapes import reshape
 from knockon.inputs.source import Source, Tables
 from knockon.inputs.table import Table
-from knockon.inputs.units import to_market_values, to_shares_a_year
+from knockon.inputs.units import check_units, to_market_values, to_shares_a_year
 from knockon.kernels._checks import LARGEST_AMOUNT
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "false", "no", "n"), 0.0
 )
+_AGGREGATE = r"(?i)total|aggregate|system|sector|industry|all banks|\bsum\b|gesamt"
 _PERCENT = re.compile(r"%|per ?cent", re.IGNORECASE)
-_SCALES = {
-    "thousands": r"thousands?|000s?|k|tsd",
-    "millions": r"millions?|m|mn|mm|mio|mln",
-    "billions": r"billions?|bn|b|mrd",
-}
 
 
 def read(given: Tables, schema: Schema) -> Table:
@@ -83,6 +80,8 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
         to_shares_a_year(table, source, marked=bool(_PERCENT.search(" ".join(signs))))
     elif grid.across and table.has("amount"):
         table.frame = table.frame.drop_nulls("amount")  # a dash in a matrix is no link
+    if schema.name == "banks" and table.has("bank"):
+        _find_sums(table)
     _check_key(table)
     table.whole = table.frame
     return table
@@ -136,7 +135,7 @@ def _fill(
             used.add(style if readings[column].differ.any() else None)
         table.frame = table.frame.with_columns(values.alias(column.name)).drop("cell")
     table.notes += [f"decimal {style}s" for style in ("point", "comma") if style in used]
-    _check_units(
+    check_units(
         table,
         [column.name for column in readings if column.kind != "ratio" and column not in PRICES],
     )
@@ -214,21 +213,37 @@ def _numbers(table: Table, column: Column, readings: Readings, style: str | None
     return values
 
 
-def _check_units(table: Table, amounts: list[str]) -> None:
-    """Headers such as 'Assets (bn)' beside 'Capital (m)' must not be compared as they stand."""
-    found = {}
-    for name in amounts:
-        unit = " ".join(re.findall(r"[(\[](.*?)[)\]]", table.headers[name])).lower()
-        if "%" in unit:
-            table.faults[name].append(
-                f"{table.origin}, column {table.headers[name]} holds percentages. Give amounts."
-            )
-        for scale, words in _SCALES.items():
-            if re.search(rf"(?<![a-z0-9])(eur|usd|gbp)?({words})(?![a-z0-9])", unit):
-                found[name] = scale
-    if len(set(found.values())) > 1:
-        units = listing(f"{table.headers[name]} is in {scale}" for name, scale in found.items())
-        table.faults[""].append(f"{table.origin}: {units}. Put every amount in one unit.")
+def _find_sums(table: Table) -> None:
+    """A row that equals the sum of the others at its date is a total, whatever it is called."""
+    amounts = [
+        c.name for c in table.schema.columns if c.kind in ("amount", "signed") and table.has(c.name)
+    ]
+    if len(amounts) < 2:
+        return
+    values = table.frame.select(amounts).to_numpy()
+    dates = (
+        table.frame["date"].rank("dense").fill_null(0).to_numpy()
+        if table.has("date")
+        else np.zeros(len(values), int)
+    )
+    sums = np.column_stack(
+        [np.bincount(dates, np.nan_to_num(column))[dates] for column in values.T]
+    )
+    matches = (np.abs(2 * values - sums) <= 0.002 * np.abs(values)) & (values != 0)
+    is_sum = (
+        (matches | np.isnan(values)).all(1) & (matches.sum(1) > 1) & (np.bincount(dates)[dates] > 3)
+    )
+    if not is_sum.any():
+        return
+    named = table.frame["bank"].str.contains(_AGGREGATE).fill_null(False).to_numpy()
+    for rows, outcome in (
+        (is_sum & named, "was left out"),
+        (is_sum & ~named, "was kept. Remove it if it is no bank"),
+    ):
+        table.warnings += table.describe(
+            "", pl.Series(rows), f"{{bank!r}} is the sum of the other rows, and {outcome}."
+        )
+    table.frame = table.frame.filter(~(is_sum & named))
 
 
 def _check_key(table: Table) -> None:

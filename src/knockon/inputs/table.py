@@ -32,6 +32,8 @@ class Table:
 
     needs: list[str] = field(default_factory=list)
     """What only the user can say, such as a share count. A study cannot go on without it."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The scale and the currency, where the headers state them."""
     across: str | None = None
     whole: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The rows as read, before a study chose its dates."""

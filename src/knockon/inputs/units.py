@@ -1,4 +1,4 @@
-"""Figures that a file gives in another unit than ours: share prices, and rates in percent."""
+"""The units of a file: those that its headers state, share prices, and rates in percent."""
 
 import re
 from collections.abc import Mapping
@@ -6,11 +6,44 @@ from pathlib import Path
 
 import polars as pl
 
+from knockon._errors import listing
+from knockon.inputs.numbers import CURRENCY_CODES
 from knockon.inputs.source import Source
 from knockon.inputs.table import Table
 
 # No risk-free rate above this share is taken on trust.
 _PLAUSIBLE_RATE = 0.25
+_SCALES = {
+    "thousands": r"thousands?|000s?|k|tsd",
+    "millions": r"millions?|m|mn|mm|mio|mln",
+    "billions": r"billions?|bn|b|mrd",
+}
+_SYMBOLS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
+
+
+def check_units(table: Table, amounts: list[str]) -> None:
+    """Headers such as 'Assets (EUR bn)' beside 'Capital (USD m)' cannot be compared."""
+    stated: dict[str, dict[str, str]] = {"scale": {}, "currency": {}}
+    for name in amounts:
+        header = table.headers[name]
+        unit = " ".join(re.findall(r"[(\[](.*?)[)\]]", header))
+        if "%" in unit:
+            table.faults[name].append(
+                f"{table.origin}, column {header} holds percentages. Give amounts."
+            )
+        if currency := re.search(rf"[$€£¥₹]|\b(?:{CURRENCY_CODES})", unit):
+            stated["currency"][header] = _SYMBOLS.get(currency[0], currency[0])
+        for scale, words in _SCALES.items():
+            if re.search(
+                rf"(?<![a-z0-9])({CURRENCY_CODES})?({words})(?![a-z0-9])", unit, re.IGNORECASE
+            ):
+                stated["scale"][header] = scale
+    for aspect, found in stated.items():
+        if len(set(found.values())) > 1:
+            units = listing(f"{header} is in {unit}" for header, unit in found.items())
+            table.faults[""].append(f"{table.origin}: {units}. Put every amount in one unit.")
+        elif found:
+            table.units[aspect] = next(iter(found.values()))
 
 
 def to_market_values(table: Table, source: Source) -> None:

@@ -2,8 +2,8 @@
 #
 #     from knockon.kernels.embed cimport cascade, clear, ras
 #
-# Matrices are C-ordered doubles, and liabilities[i * n + j] is what bank i owes bank j. Outputs must
-# not overlap inputs. The functions keep no state, so any number of threads may call them at once.
+# Matrices are C-ordered doubles, and liabilities[i * n + j] is what bank i owes bank j. Outputs
+# must not overlap inputs. The functions keep no state, so many threads may call them at once.
 # Each returns a count, or one of these codes; the outputs then mean nothing.
 
 cdef enum:

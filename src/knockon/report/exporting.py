@@ -19,24 +19,21 @@ _SHEET_ROWS = 1_048_575
 def export(result: Result, path: PathLike, *, format: str | None = None) -> list[Path]:
     """Write a folder of CSV or Parquet files, or one workbook, and return the paths.
 
-    The format is xlsx for such a name, and otherwise CSV unless given.
+    Unless it is given, the format is that of the name's ending, or else CSV.
     """
     target = Path(path)
-    format = _checks.choice(
-        "--format", format or ("xlsx" if target.suffix.lower() == ".xlsx" else "csv"), FORMATS
-    )
+    named = target.suffix.lower()[1:]
+    format = _checks.choice("--format", format or (named if named in FORMATS else "csv"), FORMATS)
     facts = {
         name: getattr(result, name)
         for name in ("run_id", "study", "label", "seed", "input_hash", "version")
     }
     tables = {
         "run": pl.DataFrame([facts | {"settings": json.dumps(dict(result.settings))}]),
-        **result.notes(),
-        **result.tables,
-        **{f"input_{name}": frame for name, frame in result.inputs.items()},
+        **result.all_tables(),
     }
     if format == "xlsx":
-        target = target if target.suffix.lower() == ".xlsx" else Path(f"{target}.xlsx")
+        target = target if named == "xlsx" else Path(f"{target}.xlsx")
         with replacing(target) as partial:
             _write_workbook(tables, partial)
         return [target]

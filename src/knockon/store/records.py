@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from knockon._errors import InputError
+from knockon._errors import InputError, listing
 from knockon._result import Result
 from knockon.store.database import SCHEMA, Connection
 
@@ -38,7 +38,7 @@ def insert_result(connection: Connection, result: Result, token: str) -> int:
     if saved:
         return int(saved[0][0])
     run_id = int(connection.execute(f"SELECT nextval('{SCHEMA}.run_ids')").fetchall()[0][0])
-    tables = {**{f"input_{name}": frame for name, frame in result.inputs.items()}, **result.tables}
+    tables = result.all_tables()
     run = {name: getattr(result, name) for name in (*_RUN_COLUMNS, "input_hash")} | {
         "run_id": run_id,
         "token": token,
@@ -47,7 +47,7 @@ def insert_result(connection: Connection, result: Result, token: str) -> int:
         "contents": json.dumps({name: frame.columns for name, frame in tables.items()}),
     }
     _insert(connection, "runs", pl.DataFrame([run]))
-    for name, frame in (tables | result.notes()).items():
+    for name, frame in tables.items():
         if name == "dominance":
             frame = frame.with_columns(pl.col("run_a", "run_b").fill_null(run_id))
         if len(frame):
@@ -55,11 +55,13 @@ def insert_result(connection: Connection, result: Result, token: str) -> int:
     return run_id
 
 
-def find_run(connection: Connection, run: int | str) -> int:
-    """A run by its id, its label (the newest with it) or the word 'latest'."""
+def find_run(connection: Connection, run: int | str, *, only: bool = False) -> int:
+    """A run by its id, the word 'latest' or its label: the newest with it, unless `only`."""
     runs = connection.execute("SELECT run_id, label FROM runs ORDER BY run_id DESC").fetchall()
     by_id = [run_id for run_id, _ in runs if str(run) in (str(run_id), "latest")]
     if found := by_id or [run_id for run_id, label in runs if label == run]:
+        if only and not by_id and len(found) > 1:
+            raise InputError(f"Runs {listing(found[::-1])} are all labelled {run}. Give an id.")
         return int(found[0])
     raise InputError(
         f"There is no run {run}. Give an id or label from `knockon runs`, or 'latest'."
@@ -74,13 +76,14 @@ def load_result(connection: Connection, run_id: int) -> Result:
 
     run = rows("runs", (*_RUN_COLUMNS, "settings", "contents"), "run_id").row(0, named=True)
     tables = {name: rows(name, columns) for name, columns in json.loads(run["contents"]).items()}
+    assumptions, warnings = tables.pop("assumptions"), tables.pop("warnings")
     return Result(
         **{name: run[name] for name in _RUN_COLUMNS},
         settings=json.loads(run["settings"]),
         inputs={name[6:]: frame for name, frame in tables.items() if name.startswith("input_")},
         tables={name: frame for name, frame in tables.items() if not name.startswith("input_")},
-        assumptions=dict(rows("assumptions", ["topic", "assumption"]).iter_rows()),
-        warnings=tuple(rows("warnings", ["warning"])["warning"]),
+        assumptions=dict(assumptions.iter_rows()),
+        warnings=tuple(warnings["warning"]),
         run_id=run_id,
     )
 
@@ -88,5 +91,5 @@ def load_result(connection: Connection, run_id: int) -> Result:
 def delete_result(connection: Connection, run_id: int) -> None:
     where = f"WHERE run_id = {run_id}"
     contents = connection.execute(f"SELECT contents FROM {SCHEMA}.runs {where}").fetchall()[0][0]
-    for table in (*json.loads(contents), "warnings", "assumptions", "runs"):
+    for table in (*json.loads(contents), "runs"):
         connection.execute(f'DELETE FROM {SCHEMA}."{table}" {where}')

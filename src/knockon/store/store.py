@@ -73,9 +73,9 @@ class Store:
             return records.load_result(connection, records.find_run(connection, run))
 
     def find(self, run: int | str) -> int:
-        """The id of a run."""
+        """The id of a run. Unlike `load`, which takes the newest, this refuses a shared label."""
         with database.reading(self.path) as connection:
-            return records.find_run(connection, run)
+            return records.find_run(connection, run, only=True)
 
     def query(self, sql: str, parameters: Parameters = None) -> pl.DataFrame:
         """Run one read-only query, or a named one. `parameters` fill in ? or $name."""

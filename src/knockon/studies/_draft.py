@@ -13,7 +13,7 @@ import polars as pl
 from knockon._errors import InputError, refuse
 from knockon._result import Result
 from knockon.inputs.dates import DateLike, date_range
-from knockon.inputs.plausibility import doubts
+from knockon.inputs.plausibility import clashing_units, doubts
 from knockon.inputs.reader import read
 from knockon.inputs.schemas import Schema
 from knockon.inputs.source import Tables
@@ -63,6 +63,7 @@ class Draft:
         table = None if source is None else self.attempt(read, source, schema)
         if table is not None:
             self._tables.append(table)
+            self.problems += [text for _, text in clashing_units(self._tables)]
             self.warnings += table.warnings
             self.problems += table.problems()
         return table

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from knockon._errors import InputError
 from knockon._result import Result
 from knockon.inputs.source import TableLike, Tables
 from knockon.kernels import _checks
@@ -85,13 +86,15 @@ def stress(
     triggers = locate_triggers(
         draft, settings.trigger, [e.system for e in economies], loader.table.origin
     )
+    if max(len(economy.system.banks) for economy in economies) < 2:
+        raise InputError("A stress test needs at least two banks. Add the others to the tables.")
     job = _Job(settings, draft.seed, economies, triggers)
     notes = []
     for index, outcomes in runner.map(job, [i for i, found in enumerate(triggers) if found]):
         system = economies[index].system
         _record(draft, economies[index], settings.systematic_share, triggers[index], outcomes)
         for name, outcome in zip(triggers[index], outcomes, strict=True):
-            if outcome.effective < 100:
+            if outcome.effective < min(100, settings.scenarios / 2):
                 notes.append(
                     ("Few scenarios carry the weight, so raise --scenarios", system.date, name)
                 )

@@ -33,7 +33,7 @@ def _heat_map(view: View, rows: pl.DataFrame, title: str, given: str) -> "Figure
     figure, axes = canvas(
         title + some, 1.5 + 0.25 * max(len(triggers), 4) + 0.06 * max(map(len, across))
     )
-    top = np.nanmax(cells) or 1
+    top = max(np.nanmax(cells), 0.001)
     image = axes.imshow(
         cells, cmap="Blues", vmin=0, vmax=top, aspect="auto", interpolation="nearest"
     )

@@ -84,6 +84,14 @@ def as_percent(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{100 * value:.6g}%")
 
 
+def within(axes: Any, top: float = np.inf) -> None:
+    """Label no impossible values, as the axis around a flat line otherwise would."""
+    low, high = axes.get_ylim()
+    axes.set_yticks(
+        [tick for tick in axes.get_yticks() if max(low, 0) <= tick <= min(high, top + 1e-9)]
+    )
+
+
 def spaced(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many, evenly spaced, with the first and the last."""
     places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)

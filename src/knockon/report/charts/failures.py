@@ -15,6 +15,7 @@ from knockon.report.charts.canvas import (
     looks,
     plain,
     spaced,
+    within,
 )
 from knockon.report.summary import short_names
 
@@ -61,6 +62,7 @@ def trend(view: View) -> "Figure":
         # A tick at 1 January would put each year's end in the next year.
         axes.set_xticks(days.to_numpy(), days.cast(pl.String))
     axes.set(ylabel=_failures_label(view, "Banks"))
+    within(axes)
     legend(figure, axes)
     return figure
 
@@ -98,6 +100,7 @@ def distribution(view: View) -> "Figure":
         axes.set_xlabel(_failures_label(view))
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         as_percent(axes.yaxis)
+        within(axes, 1)
     legend(figure, left)
     return figure
 

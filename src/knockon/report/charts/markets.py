@@ -15,6 +15,7 @@ from knockon.report.charts.canvas import (
     looks,
     plain,
     spaced,
+    within,
 )
 
 if TYPE_CHECKING:
@@ -97,5 +98,6 @@ def stability(view: View) -> "Figure":
         )
     axes.set(xlabel="Days from the start", ylabel="Expected share of banks standing")
     as_percent(axes.yaxis)
+    within(axes, 1)
     legend(figure, axes)
     return figure

@@ -61,10 +61,12 @@ def summarise(result: Result) -> Summary:
     ]
     measure = "DebtRank" if rank == "debtrank" else rank.replace("_", " ")
     bank_headers = ("Bank", "DebtRank", "Interconnectedness", "Debtors", "Creditors")
+    finding = f"{leaders[0][0]} has the highest {measure}{at(date)} ({variant})."
+    if not banks[rank].max():
+        finding = f"The banks have no links with each other{at(date)}."
     return Summary(
         "Interbank network",
-        f"{leaders[0][0] if banks[rank].max() else 'No bank'} has the highest "
-        f"{measure}{at(date)} ({variant}).",
+        finding,
         main,
         [
             listing_of("", headers, rows, 2, note),

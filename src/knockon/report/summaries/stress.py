@@ -7,6 +7,7 @@ from knockon.report.summary import Summary, at, display_names, figure, listing_o
 
 _MOST_TRIGGERS = 12
 _MATRIX = 6
+_NEGLIGIBLE = 1e-12
 
 
 def summarise(result: Result) -> Summary:
@@ -59,6 +60,8 @@ def summarise(result: Result) -> Summary:
         f"shortfall is "
         f"{rows[0][-1]} at a systematic share of {shares[-1]:.0%}."
     )
-    if not top["expected_shortfall"].max():
-        finding = f"No default would leave another bank short{at(date)}."
+    if not (top["expected_failures"] > _NEGLIGIBLE).any():
+        finding = (
+            f"No default has more than a negligible chance of leaving another bank short{at(date)}."
+        )
     return Summary("Conditional stress", finding, main, [ranked, matrix])
