@@ -9,7 +9,7 @@ from setuptools import Extension, find_packages, setup
 
 # Cython checks array views; the address sanitiser checks the pointers behind them.
 CHECKED = os.environ.get("KNOCKON_BOUNDS_CHECKS") == "1"
-SANITISER = ["-fsanitize=address", "-O1"] if CHECKED else []
+SANITISER = ["-fsanitize=address", "-O0"] if CHECKED else []
 
 # Without contraction, every processor rounds alike.
 GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]

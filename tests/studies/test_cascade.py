@@ -34,7 +34,7 @@ def test_every_spanish_month_runs_and_gives_the_published_means():
     means = dict(pooled(result).select(pl.col("date").cast(str), "mean").iter_rows())
     assert len(means) == 104
     assert [means["2005-12-31"], means["2008-12-31"]] == pytest.approx([1.731, 1.716], abs=0.015)
-    assert "ES0046" in result.warnings[-1]
+    assert any("before any shock" in text and "ES0046" in text for text in result.warnings)
 
 
 def test_a_chain_worked_by_hand():
