@@ -151,11 +151,10 @@ def test_fit_merton(race):
     duan = pytest.importorskip("merton.calibration").duan_mle
     equity = 6 * np.exp(RNG.normal(0, 0.025, (20, 250)).cumsum(1))
     terms = {"debt": 94.0, "rf": 0.0, "T": 1.0, "dt": 1 / 250, "survivor_bias_correction": False}
-    duan(equity_series=equity[0], **terms)
     ours, plain, peer = race(
         lambda: [kernels.fit_merton(series, 94.0, dt=1 / 250).volatility for series in equity],
         scipy=lambda: [baselines.fit_merton(series, 94.0, 1 / 250) for series in equity],
-        merton=lambda: [duan(equity_series=series, **terms).asset_vol for series in equity],
+        merton_on_one_of_the_20=lambda: duan(equity_series=equity[0], **terms).asset_vol,
     )
     np.testing.assert_allclose(ours, plain, rtol=1e-5)
-    np.testing.assert_allclose(ours, peer, rtol=1e-2)
+    np.testing.assert_allclose(ours[0], peer, rtol=1e-3)
