@@ -11,6 +11,7 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from knockon.kernels._compiled.eager_draws cimport draw_eagerly
 from knockon.kernels._compiled.keyed cimport mix, subkey
 from knockon.kernels._compiled.lazy_draws cimport draw_lazily
+from knockon.kernels._compiled.ranking cimport Ranked, sort_by_value
 from knockon.kernels._compiled.reach cimport (
     LANES, QUANTILES, SHARE_BINS, Group, Member, Reach, Tally, record,
 )
@@ -181,7 +182,7 @@ cdef class Engine:
         return not scratch.failed
 
     cdef void draw(
-        self, Scratch* scratch, const int* order, int triggers, int exposed, const double* exposure,
+        self, Scratch* scratch, int* order, int triggers, int exposed, const double* exposure,
         int64_t first_draw, int64_t draws, Tally* tally, int64_t* failures, double* charges,
         const unsigned char* stop,
     ) noexcept nogil:
@@ -194,18 +195,35 @@ cdef class Engine:
             quantiles=&self.quantiles[0], relief=self.relief, first_draw=first_draw, draws=draws,
             stop=stop,
         )
+        cdef Ranked* ranked = <Ranked*>take(scratch, exposed, sizeof(Ranked))
         if scratch.failed:
             return
-        self.describe(&reach, order)
         for k in range(exposed):
             linked += self.liabilities[order[0], order[triggers + k]] > 0
         if exposed >= MANY_CREDITORS and 4 * linked > exposed:
+            self.put_weakest_first(order + triggers, exposed, exposure, ranked)
+            self.describe(&reach, order)
             draw_lazily(&reach, tally, scratch)
         else:
+            self.describe(&reach, order)
             draw_eagerly(&reach, tally, scratch)
         for k in range(exposed + triggers):
             failures[reach.member[k].bank] = reach.member[k].failures
             charges[k] = reach.member[k].charges
+
+    cdef inline double limit(self, int bank, const double* exposure) noexcept nogil:
+        # A bank in reach without any exposure was in breach from the start.
+        return self.buffer[bank] / exposure[bank] if exposure[bank] else -1
+
+    cdef void put_weakest_first(
+        self, int* banks, int count, const double* exposure, Ranked* ranked
+    ) noexcept nogil:
+        cdef int k
+        for k in range(count):
+            ranked[k] = Ranked(self.limit(banks[k], exposure), self.keys[banks[k]], banks[k])
+        sort_by_value(ranked, count)
+        for k in range(count):
+            banks[k] = ranked[k].index
 
     cdef void describe(self, Reach* reach, const int* order) noexcept nogil:
         """Fill in the keys and limits of the banks in reach."""
@@ -225,8 +243,7 @@ cdef class Engine:
                 reach.member[k].size = self.assets[bank]
                 reach.member[k].mean_lgd = self.mean_lgd[bank]
                 reach.member[k].largest_lgd = self.quantiles[(self.table[bank] + 1) * QUANTILES - 1]
-                # A bank in reach without any exposure was in breach from the start.
-                limit = self.buffer[bank] / reach.exposure[bank] if reach.exposure[bank] else -1
+                limit = self.limit(bank, reach.exposure)
                 key = subkey(key, 1)
                 group = reach.group + k // LANES
                 group.limit[k % LANES] = <float>(limit + SINGLE_TIE * min(fabs(limit), 1.0))

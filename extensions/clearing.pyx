@@ -1,32 +1,41 @@
 """Eisenberg-Noe clearing, with the bankruptcy costs of Rogers and Veraart.
 
 Start from full payment and push each defaulter's shortfall on to its creditors, which approaches
-the greatest clearing vector from above. When losses circle a nearly closed loop that is slow, so
-the defaulters' equations are then solved exactly.
+the greatest clearing vector from above. Defaulters push among themselves in a compact block, and
+only its outcome goes to the other banks. When losses circle a nearly closed loop pushing is slow,
+so the defaulters' equations are then solved exactly.
 """
 
 from libc.math cimport fabs
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
+from knockon.kernels._compiled.masks cimport doubles_above, lowest_bit
 from knockon.kernels._compiled.support cimport (
-    Scratch, add_multiple, close_scratch, const_doubles, doubles, inlined, is_set, open_scratch,
-    take, take_doubles, take_ints, vectorised,
+    ROUNDING, Scratch, add_multiple, close_scratch, const_doubles, doubles, inlined, is_set,
+    open_scratch, take, take_doubles, take_ints, vectorised,
 )
 
-# Equity this close to zero, as a share of the balance sheet, is rounding and no default.
-cdef double ROUNDING = 1e-12
+cdef enum:
+    FEW = 4
+    ROUGH_SWEEPS = 3
+
 cdef double SETTLED = 1e-13
 
 
 cdef void prepare(Clearing* c, Py_ssize_t n, Scratch* scratch) noexcept nogil:
     """Allocate for up to n banks, with senior external debt and no costs."""
+    cdef Py_ssize_t length = n // 8 * 8 + 16
     c.n, c.alpha, c.beta, c.equal, c.enough = n, 1, 1, False, n + 1
     c.owed, c.claims = take_doubles(scratch, n), take_doubles(scratch, n)
     c.unpaid, c.shortfall = take_doubles(scratch, n), take_doubles(scratch, n)
-    c.room, c.base = take_doubles(scratch, n), take_doubles(scratch, n)
-    c.slope, c.rise = take_doubles(scratch, n), take_doubles(scratch, n)
-    c.earlier_shortfall = take_doubles(scratch, n)
-    c.defaulters, c.status = take_ints(scratch, n + 1), <signed char*>take(scratch, n, 1)
+    c.defaulters, c.status = take_ints(scratch, n), <signed char*>take(scratch, n, 1)
+    c.room, c.scratch, c.block, c.stride = take_doubles(scratch, n), scratch, NULL, 0
+    c.base = take_doubles(scratch, 7 * length)
+    if c.base != NULL:
+        c.slope, c.share, c.missed = c.base + length, c.base + 2 * length, c.base + 3 * length
+        c.rise, c.earlier_rise = c.base + 4 * length, c.base + 5 * length
+        c.earlier_missed = c.base + 6 * length
 
 
 cdef void use_network(Clearing* c, const double* liabilities) noexcept nogil:
@@ -58,101 +67,179 @@ cdef inline inlined admit(
     Clearing* c, const double* assets, const double* debt, signed char status
 ) noexcept nogil:
     """List the banks that have run out of room. Each leaves base + slope * shortfall unpaid."""
-    cdef Py_ssize_t j, k, count = c.count
+    cdef Py_ssize_t j, k, start, count = c.count
     cdef int* defaulters = c.defaulters
-    cdef const double* shortfall = c.shortfall
-    cdef double* room = c.room
     cdef double means, share
-    cdef long long any_short = 0
-    for j in range(c.n):
-        any_short |= shortfall[j] > room[j]
-    if not any_short:
-        return
-    for j in range(c.n):
-        defaulters[count] = j  # kept only if the count moves on, which saves a branch
-        count += shortfall[j] > room[j]
+    cdef uint64_t broke
+    for start in range(0, c.n, 64):
+        broke = doubles_above(min(64, c.n - start), c.shortfall + start, c.room + start)
+        while broke:
+            defaulters[count] = start + lowest_bit(broke)
+            count += 1
+            broke &= broke - 1
     for k in range(c.count, count):
         j = defaulters[k]
-        room[j] = 1e308
-        c.status[j], c.unpaid[j], c.base[j], c.slope[j], c.rise[j] = status, 0, 0, 0, 0
+        c.room[j], c.status[j], c.unpaid[j] = 1e308, status, 0
+        c.base[k], c.slope[k], c.share[k] = 0, 0, 0
         if c.owed[j] > 0:
             # Costs shrink what a bank has; they do not shrink a deficit.
             means = min(assets[j], c.alpha * assets[j]) + c.beta * c.claims[j]
             share = 1 / (c.owed[j] + debt[j] if c.equal else c.owed[j])
-            c.base[j] = (c.owed[j] + debt[j] - means) * share
-            c.slope[j] = c.beta * share
+            c.base[k] = (c.owed[j] + debt[j] - means) * share
+            c.slope[k] = c.beta * share
     c.count = count
 
 
-cdef inline inlined sweep(Clearing* c, double* largest, double* least_ratio) noexcept nogil:
-    """Push each defaulter's new shortfall, and compare its rise with that of the last sweep."""
-    cdef Py_ssize_t i, k, n = c.n
-    cdef double rise, top = 0, ratio = 1
-    memcpy(c.earlier_shortfall, c.shortfall, n * sizeof(double))
-    for k in range(c.count):
-        i = c.defaulters[k]
-        rise = max(min(c.base[i] + c.slope[i] * c.shortfall[i], 1.0) - c.unpaid[i], 0.0)
-        ratio = min(ratio, (rise + 1e-200) / (c.rise[i] + 1e-200))
-        c.rise[i] = rise
-        if rise > 0:
-            c.unpaid[i] += rise
-            add_multiple(n, rise, c.liabilities + i * n, c.shortfall)
-            top = max(top, rise)
-    largest[0], least_ratio[0] = top, ratio
+cdef inline inlined extend_block(Clearing* c, Py_ssize_t known) noexcept nogil:
+    """Copy the debts among the defaulters, beyond those among the first `known`."""
+    cdef Py_ssize_t a, b, m = c.count
+    cdef const int* defaulters = c.defaulters
+    cdef const double* row
+    cdef double* copy
+    if m > c.stride:
+        c.stride, known = (min(c.n, 2 * m + 128) + 7) // 8 * 8, 0
+        c.block = take_doubles(c.scratch, c.stride * c.stride)
+        if c.block == NULL:
+            c.stride = 0
+            return
+    for a in range(m):
+        row, copy = c.liabilities + defaulters[a] * c.n, c.block + a * c.stride
+        c.missed[a] = c.shortfall[defaulters[a]]
+        for b in range(known if a < known else 0, m):
+            copy[b] = row[defaulters[b]]
+    for a in range(m, m + 4):  # sweeps take four at a time, and these pass nothing on
+        c.base[a], c.slope[a], c.share[a], c.missed[a] = 0, 0, 0, 0
 
 
-cdef inline inlined leap(Clearing* c, double ratio) noexcept nogil:
+cdef inline inlined add_four(
+    Py_ssize_t n, const double* factors, const_doubles a, const_doubles b, const_doubles c,
+    const_doubles d, doubles total,
+) noexcept nogil:
+    cdef double p = factors[0], q = factors[1], r = factors[2], s = factors[3]
+    cdef Py_ssize_t j
+    for j in range(n):
+        total[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j])
+
+
+cdef inline inlined raise_four(
+    const_doubles base, const_doubles slope, const_doubles missed, doubles share, doubles rise
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double raised
+    for k in range(4):
+        raised = max(min(base[k] + slope[k] * missed[k], 1.0), share[k])
+        rise[k] = raised - share[k]
+        share[k] = raised
+
+
+cdef inline inlined sweep(Clearing* c, double* largest) noexcept nogil:
+    """Push each defaulter's new shortfall on to the other defaulters."""
+    cdef Py_ssize_t k, stride = c.stride, m = (c.count + 3) // 4 * 4
+    cdef const double* rows
+    cdef double* rise = c.earlier_rise
+    cdef double top = 0, most
+    c.rise, c.earlier_rise = rise, c.rise
+    for k in range(0, m, 4):
+        raise_four(c.base + k, c.slope + k, c.missed + k, c.share + k, rise + k)
+        most = max(max(rise[k], rise[k + 1]), max(rise[k + 2], rise[k + 3]))
+        if most > 0:
+            rows = c.block + k * stride
+            add_four(m, rise + k, rows, rows + stride, rows + 2 * stride, rows + 3 * stride, c.missed)
+            top = max(top, most)
+    largest[0] = top
+
+
+cdef inline inlined leap(Clearing* c) noexcept nogil:
     """Add the rest of the geometric series at once.
 
     No rise shrank by more than `ratio` in the last sweep, and the sweep is a non-negative map, so
     none will in later ones. The leap therefore never overshoots, if it stops at the first cap.
     """
-    cdef Py_ssize_t i, k
-    cdef double length = ratio / (1 - ratio)
-    cdef double* shortfall = c.shortfall
-    cdef const double* earlier = c.earlier_shortfall
+    cdef Py_ssize_t k
+    cdef double length, ratio = 1, crowding = 1e-200
+    cdef double* share = c.share
+    cdef double* missed = c.missed
+    cdef const double* rise = c.rise
+    for k in range(c.count):
+        ratio = min(ratio, (rise[k] + 1e-200) / (c.earlier_rise[k] + 1e-200))
+        crowding = max(crowding, rise[k] / (1 - share[k] + 1e-100))
+    if 0 < ratio < 0.999:
+        length = ratio / max(1 - ratio, crowding)
+        add_multiple(c.count, length, rise, share)
+        for k in range(c.count):
+            missed[k] += length * (missed[k] - c.earlier_missed[k])
+
+
+cdef inline inlined converge(
+    Clearing* c, int most_sweeps, const unsigned char* stop, bint* settled
+) noexcept nogil:
+    cdef double largest, earlier = 0
+    cdef int _, steady = 0
+    settled[0] = False
+    for _ in range(most_sweeps):
+        steady += 1
+        if steady == 3:
+            memcpy(c.earlier_missed, c.missed, c.count * sizeof(double))
+        sweep(c, &largest)
+        # What is still to come is about largest^2 / (earlier - largest).
+        settled[0] = largest < 1e-16 or (
+            steady > 1 and largest * largest < SETTLED * (earlier - largest)
+        )
+        if settled[0] or is_set(stop):
+            return
+        if steady == 3:
+            leap(c)
+            steady = 0
+        earlier = largest
+
+
+cdef inline inlined charge_creditors(Clearing* c) noexcept nogil:
+    """Bring every bank's shortfall up to date with the block."""
+    cdef Py_ssize_t i, k, waiting = 0
+    cdef double rises[4]
+    cdef const double* rows[4]
     for k in range(c.count):
         i = c.defaulters[k]
-        if c.unpaid[i] + length * c.rise[i] / ratio > 1 and c.rise[i] > 0:
-            length = (1 - c.unpaid[i]) / c.rise[i] * ratio
-    for k in range(c.count):
-        i = c.defaulters[k]
-        c.unpaid[i] += length * c.rise[i]
-    for i in range(c.n):
-        shortfall[i] += length * (shortfall[i] - earlier[i])
+        rises[waiting], rows[waiting] = c.share[k] - c.unpaid[i], c.liabilities + i * c.n
+        waiting += c.share[k] != c.unpaid[i]
+        c.unpaid[i] = c.share[k]
+        if waiting == 4:
+            add_four(c.n, rises, rows[0], rows[1], rows[2], rows[3], c.shortfall)
+            waiting = 0
+    for k in range(waiting):
+        add_multiple(c.n, rises[k], rows[k], c.shortfall)
 
 
 cdef vectorised push_shortfalls(
     Clearing* c, const double* assets, const double* debt, const unsigned char* stop, bint* done
 ) noexcept nogil:
-    cdef int known, sweeps = 0, steady = 0
-    cdef double largest, ratio, earlier = 0
-    cdef bint settled
+    cdef int known = 0
+    cdef bint settled = False
     done[0] = True
     c.count = 0
-    memset(c.status, SOLVENT, c.n)
     find_room(c.n, assets, debt, c.owed, c.claims, c.room, c.shortfall)
     admit(c, assets, debt, FUNDAMENTAL)
-    while 0 < c.count < c.enough and not is_set(stop):
-        known = c.count
-        if sweeps > 60 + known // 2:
-            done[0], settled, sweeps, steady = solve_exactly(c, stop), True, 0, 0
-        else:
-            sweep(c, &largest, &ratio)
-            sweeps += 1
-            steady += 1
-            # What is still to come is about largest^2 / (earlier - largest).
-            settled = known == 1 or largest < 1e-16 or (
-                steady > 1 and largest * largest < SETTLED * (earlier - largest)
-            )
-            if not settled and steady > 2 and 0 < ratio < 0.999:
-                leap(c, ratio)
-                steady = 0
-            earlier = largest
+    if c.count == 1 < c.enough:  # the commonest case needs no block, unless it spreads
+        c.share[0] = min(max(c.base[0], 0.0), 1.0)
+        charge_creditors(c)
         admit(c, assets, debt, CONTAGIOUS)
-        if not done[0] or (settled and c.count == known):
+        if c.count == 1:
             return
-        steady *= c.count == known
+    while c.count < c.enough and (c.count > known or 0 < c.count and not settled):
+        if c.count > known:
+            extend_block(c, known)
+        if c.block == NULL or is_set(stop):
+            done[0] = c.block != NULL
+            return
+        # While defaulters are still being found, a rough answer is enough to find the next.
+        converge(c, ROUGH_SWEEPS if c.count > max(known, FEW) else 60 + c.count // 2, stop, &settled)
+        if not settled and c.count == known:
+            done[0] = settled = solve_exactly(c, stop)
+            if not done[0]:
+                return
+        known = c.count
+        charge_creditors(c)
+        admit(c, assets, debt, CONTAGIOUS)
 
 
 cdef bint solve_exactly(Clearing* c, const unsigned char* stop) noexcept nogil:
@@ -161,7 +248,7 @@ cdef bint solve_exactly(Clearing* c, const unsigned char* stop) noexcept nogil:
     Start with none of them paying, and eliminate one that can pay something until none is left
     (Chandrasekaran 1970). The system is an M-matrix, so no pivoting is needed.
     """
-    cdef Py_ssize_t a, b, i, pivot, paying = 0, m = c.count, width = m + 1
+    cdef Py_ssize_t a, b, pivot, paying = 0, m = c.count, width = m + 1
     cdef Scratch scratch
     open_scratch(&scratch)
     cdef double* rows = take_doubles(&scratch, m * width)
@@ -174,10 +261,10 @@ cdef bint solve_exactly(Clearing* c, const unsigned char* stop) noexcept nogil:
         close_scratch(&scratch)
         return False
     for a in range(m):
-        i, row = c.defaulters[a], rows + a * width
-        row[m] = 1 - c.base[i]
+        row = rows + a * width
+        row[m] = 1 - c.base[a]
         for b in range(m):
-            row[b] = -c.slope[i] * c.liabilities[c.defaulters[b] * c.n + i]
+            row[b] = -c.slope[a] * c.block[b * c.stride + a]
             row[m] += row[b]
         row[a] = 1
     while not is_set(stop):
@@ -198,11 +285,10 @@ cdef bint solve_exactly(Clearing* c, const unsigned char* stop) noexcept nogil:
         for b in range(a + 1, paying):
             total -= row[order[b]] * paid[order[b]]
         paid[order[a]] = total / row[order[a]]
-    memset(c.shortfall, 0, c.n * sizeof(double))
+    memset(c.missed, 0, m * sizeof(double))
     for a in range(m):
-        i = c.defaulters[a]
-        c.unpaid[i] = min(max(1 - paid[a], 0.0), 1.0)
-        add_multiple(c.n, c.unpaid[i], c.liabilities + i * c.n, c.shortfall)
+        c.share[a] = min(max(1 - paid[a], 0.0), 1.0)
+        add_multiple(m, c.share[a], c.block + a * c.stride, c.missed)
     close_scratch(&scratch)
     return True
 

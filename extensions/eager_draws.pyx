@@ -8,16 +8,14 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from knockon.kernels._compiled.keyed cimport cross, draw_bits
+from knockon.kernels._compiled.masks cimport lanes_above
 from knockon.kernels._compiled.reach cimport (
-    LANES, QUANTILES, Group, Member, Reach, Tally, lanes_above, record, weight_of,
+    LANES, QUANTILES, Group, Member, Reach, Tally, charge, const_words, look_up, pick_quantiles,
+    record, weight_of, words,
 )
 from knockon.kernels._compiled.support cimport (
-    Scratch, const_floats, floats, inlined, is_set, take, take_doubles, take_ints, vectorised,
+    Scratch, inlined, is_set, take, take_doubles, take_ints, vectorised,
 )
-
-cdef extern from *:
-    ctypedef uint32_t* words "uint32_t *__restrict"
-    ctypedef const uint32_t* const_words "const uint32_t *__restrict"
 
 cdef enum:
     BLOCK_CELLS = 2048  # draws times banks in flight, sized for the first-level cache
@@ -77,31 +75,6 @@ cdef Row* gather_row(const Reach* reach, Block* block, int debtor) noexcept nogi
         row.count += owes
     block.free_claims += row.count
     return row
-
-
-cdef inline inlined pick_quantiles(uint64_t bits, const Group* group, words picks) noexcept nogil:
-    cdef uint32_t low = <uint32_t>bits, high = bits >> 32
-    cdef Py_ssize_t lane
-    for lane in range(LANES):
-        picks[lane] = group.table[lane] + (
-            cross(low, high, group.key_low[lane], group.key_high[lane]) >> 16
-        )
-
-
-cdef inline inlined look_up(
-    Py_ssize_t groups, const_floats quantiles, const_words picks, floats lgd
-) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(groups * LANES):
-        lgd[k] = quantiles[picks[k]]
-
-
-cdef inline inlined charge(
-    const_floats lgd, float relief, const_floats weight, floats charges
-) noexcept nogil:
-    cdef Py_ssize_t lane
-    for lane in range(LANES):
-        charges[lane] += (lgd[lane] - relief) * weight[lane]
 
 
 cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noexcept nogil:

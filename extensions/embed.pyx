@@ -2,12 +2,13 @@
 
 from libc.math cimport fabs
 
-from knockon.kernels._compiled cimport clearing, support
-from knockon.kernels._compiled cimport ras as scaling
+# Spelt out in full, so that Cython sees them as dependencies and rebuilds this file with them.
+cimport knockon.kernels._compiled.clearing as clearing
+cimport knockon.kernels._compiled.ras as scaling
+cimport knockon.kernels._compiled.support as support
 from knockon.kernels._compiled.cascade cimport spread
 
 cdef int MOST_SWEEPS = 100000
-cdef double ROUNDING = 1e-12
 
 
 cdef bint all_within(Py_ssize_t count, const double* values, double low) noexcept nogil:
@@ -106,7 +107,7 @@ cdef int cascade(
     cdef int* order = support.take_ints(&scratch, n)
     if not scratch.failed:
         for j in range(n):
-            buffer[j], charge[j] = capital[j] + ROUNDING * fabs(capital[j]), lgd
+            buffer[j], charge[j] = capital[j] + support.ROUNDING * fabs(capital[j]), lgd
         order[0] = trigger
         outcome = spread(n, liabilities, buffer, charge, 1, order, failed_in, exposure).failed
     support.close_scratch(&scratch)

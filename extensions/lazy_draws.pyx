@@ -1,236 +1,333 @@
-"""Cascades in which a claim is drawn only if its holder's fate depends on it: for many creditors.
+"""Cascades in which a claim is drawn only if its holder's fate may depend on it: for many creditors.
 
-Adding up exposures is cheap, and bounds each creditor's charges from both sides. Its claims are
-drawn, largest debtor first, only while those bounds straddle its limit. Draws are keyed, so the
-same banks fail as if all had been drawn. Whether a claim is drawn never depends on its own value,
-so counting the others at the mean LGD leaves the expected loss unbiased.
+Adding up exposures is cheap, and bounds each creditor's charges from both sides. A group's claims
+are drawn, largest debtor first, only while those bounds straddle one of its limits. Draws are
+keyed, so the same banks fail as if all had been drawn. Whether a claim is drawn never depends on
+its own value, so counting the others at the mean LGD leaves the expected loss unbiased.
+
+The creditors come weakest first, in bands. Even the exposures of a band are not added up until a
+coarser bound, of one number a debtor, shows that one of its banks may be in danger.
 """
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.stdlib cimport qsort
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from knockon.kernels._compiled.keyed cimport cross, draw_bits
+from knockon.kernels._compiled.keyed cimport draw_bits
+from knockon.kernels._compiled.masks cimport lanes_above, lowest_bit
+from knockon.kernels._compiled.ranking cimport Ranked, sort_by_value
 from knockon.kernels._compiled.reach cimport (
-    LANES, Group, Reach, Tally, lanes_above, record, weight_of,
+    LANES, Reach, Tally, charge, look_up, pick_quantiles, record, weight_of,
 )
 from knockon.kernels._compiled.support cimport (
-    Scratch, const_floats, floats, inlined, is_set, lowest_bit, take, take_doubles, take_ints,
-    vectorised,
+    Scratch, const_floats, floats, inlined, is_set, take, take_doubles, take_ints, vectorised,
 )
+
+cdef enum:
+    BAND = 32  # creditors
+    BATCH = 4  # debtors drawn between two tests
+    ALL_LANES = 255
 
 # Sums in single precision are trusted to this share when they stand in for draws.
 cdef float MARGIN = 1e-4
 
-cdef struct Creditor:
-    float limit
-    float steepest  # the charge on a unit of claim at the largest LGD, or zero
-    float mean_lgd
-    uint32_t key_low
-    uint32_t key_high
-    uint32_t table
+cdef struct Slopes:  # a group's charges on a unit of claim
+    float steepest[LANES]  # at the largest LGD, or zero
+    float inverse[LANES]
+    float mean[LANES]
+    float first_alarm[LANES]
 
-cdef struct Progress:  # one creditor's claims as far as they have been drawn
-    float charges
-    float weight
+cdef struct Progress:  # a group's claims as far as they have been drawn
+    float charges[LANES]
+    float weight[LANES]
+    float alarm[LANES]  # the exposure above which a creditor may have failed
     int claims
+    unsigned failed
 
 cdef struct Debt:  # a failed bank that owes something
     const float* row
-    uint32_t key_low
-    uint32_t key_high
-
-cdef struct Sized:
-    float size
-    int member
+    uint64_t bits
 
 cdef struct Work:
-    Py_ssize_t width
-    Creditor* creditor
+    Py_ssize_t width  # of a row: a weight for each creditor, and then a danger for each band
+    Py_ssize_t bands
+    Py_ssize_t watched  # groups before this one have their exposures added up
+    Py_ssize_t always_watched
+    Slopes* slopes
     Progress* progress
     float** rows  # NULL until the member first fails
     float* free_rows
     float* no_row
-    float* exposure
-    float* alarm  # the exposure above which a creditor may have failed
-    float* first_alarm
+    float* exposure  # the sum of the rows of the failed banks
     Py_ssize_t words  # in a set of members, which has a bit for each by its rank
     int* rank
     Debt* debts  # by rank
     uint64_t* owing
-    uint64_t* drawn  # a set for each creditor
-    const float** fresh_rows
+    uint64_t* drawn  # a set for each group
+    const float** failed_rows
     int* failed
-    int* doubtful
     double* surprises  # summed over the draws: charges beyond those at the mean LGD
 
 
-cdef const float* row_of(const Reach* reach, Work* work, int debtor) noexcept nogil:
-    cdef int creditor
+cdef const float* gather_row(const Reach* reach, Work* work, int debtor) noexcept nogil:
+    """A band's danger is the most that this debt takes of the way to any creditor's first alarm."""
+    cdef float* row = work.free_rows
+    cdef float* danger = row + work.bands * BAND
+    cdef float alarm
+    cdef int j
     cdef bint owes = False
-    if work.rows[debtor] == NULL:
-        for creditor in range(reach.exposed):
-            work.free_rows[creditor] = weight_of(reach, debtor, creditor)
-            owes |= work.free_rows[creditor] > 0
-        work.rows[debtor] = work.free_rows if owes else work.no_row
-        work.free_rows += owes * work.width
+    for j in range(reach.exposed):
+        row[j] = weight_of(reach, debtor, j)
+        if row[j] > 0:
+            owes, alarm = True, work.slopes[j // LANES].first_alarm[j % LANES]
+            danger[j // BAND] = max(danger[j // BAND], row[j] / alarm if alarm > 0 else 0)
+    work.rows[debtor] = row if owes else work.no_row
+    work.free_rows += owes * work.width
     return work.rows[debtor]
 
 
-cdef inline float alarm_of(const Creditor* creditor, const Progress* progress) noexcept nogil:
-    cdef float room = creditor.limit - progress.charges
-    if room < 0:
-        return -1
-    if creditor.steepest == 0:
-        return INFINITY
-    return (progress.weight + room / creditor.steepest) * (1 - MARGIN)
+cdef inline float alarm_of(float room, float weight, float inverse) noexcept nogil:
+    return -1 if room < 0 else (weight + room * inverse) * (1 - MARGIN)
+
+
+cdef inline inlined add_four(
+    Py_ssize_t count, const_floats a, const_floats b, const_floats c, const_floats d, floats total
+) noexcept nogil:
+    cdef Py_ssize_t start, lane, j
+    for start in range(0, count, 8):
+        for lane in range(8):
+            j = start + lane
+            total[j] += (a[j] + b[j]) + (c[j] + d[j])
 
 
 cdef inline inlined add_rows(
-    Py_ssize_t width, const_floats a, const_floats b, const_floats c, const_floats d, floats total
+    Work* work, int first, int last, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(width):
-        total[j] += (a[j] + b[j]) + (c[j] + d[j])
+    """Three empty rows follow the last."""
+    cdef const float** rows = work.failed_rows
+    cdef int k
+    for k in range(first, last, 4):
+        add_four(
+            stop - start, rows[k] + start, rows[k + 1] + start, rows[k + 2] + start,
+            rows[k + 3] + start, work.exposure + start,
+        )
+
+
+cdef inline inlined watch(Work* work, Py_ssize_t groups, int debts) noexcept nogil:
+    cdef Py_ssize_t group, lane
+    cdef Progress* progress
+    for group in range(work.watched, groups):
+        progress = work.progress + group
+        progress.claims, progress.failed = 0, 0
+        for lane in range(LANES):
+            progress.charges[lane], progress.weight[lane] = 0, 0
+            progress.alarm[lane] = work.slopes[group].first_alarm[lane]
+    add_rows(work, 0, debts, work.watched * LANES, groups * LANES)
+    work.watched = groups
+
+
+cdef inline inlined draw_batch(
+    const Reach* reach, const Debt** debts, Py_ssize_t group, floats charges, floats weight
+) noexcept nogil:
+    cdef uint32_t picks[BATCH * LANES]
+    cdef float lgd[BATCH * LANES]
+    cdef const float* claims
+    cdef Py_ssize_t k, lane
+    for k in range(BATCH):
+        pick_quantiles(debts[k].bits, reach.group + group, picks + k * LANES)
+    look_up(BATCH, reach.quantiles, picks, lgd)
+    for k in range(BATCH):
+        claims = debts[k].row + group * LANES
+        charge(lgd + k * LANES, reach.relief, claims, charges)
+        for lane in range(LANES):
+            weight[lane] += claims[lane]
+
+
+cdef inline inlined bound(
+    const_floats exposure, const_floats charges, const_floats weight, const_floats steepest,
+    float relief, float undrawn, floats least, floats most,
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    cdef float rest
+    for lane in range(LANES):
+        rest = (exposure[lane] * (1 + MARGIN) - weight[lane]) * undrawn
+        least[lane], most[lane] = charges[lane] - relief * rest, charges[lane] + steepest[lane] * rest
+
+
+cdef inline inlined set_alarms(
+    const_floats limit, const_floats charges, const_floats weight, const_floats inverse,
+    floats alarm,
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        alarm[lane] = alarm_of(limit[lane] - charges[lane], weight[lane], inverse[lane])
 
 
 cdef inline inlined decide(
-    const Reach* reach, Work* work, int member, int debts, int* failures
+    const Reach* reach, Work* work, Py_ssize_t group, int debts, int* failures
 ) noexcept nogil:
-    """Draw a creditor's claims until it has surely failed or surely not."""
-    cdef Creditor creditor = work.creditor[member]
-    cdef Progress progress = work.progress[member]
-    cdef const Debt* debt
-    cdef float exposure = work.exposure[member], relief = reach.relief
-    cdef float weight, lgd, rest, surprise = 0
-    cdef uint64_t* drawn = work.drawn + member * work.words
+    """Draw a group's claims until each creditor has surely failed or surely not."""
+    cdef Progress* progress = work.progress + group
+    cdef const Slopes* slopes = work.slopes + group
+    cdef const float* limit = reach.group[group].limit
+    cdef uint64_t* drawn = work.drawn + group * work.words
+    cdef const Debt* batch[BATCH]
+    cdef Debt no_debt = Debt(work.no_row, 0)
+    cdef float least[LANES]
+    cdef float most[LANES]
+    cdef Py_ssize_t k, count, word = 0
     cdef uint64_t pending
-    cdef Py_ssize_t word = 0
-    cdef bint fails = False, decided = False
+    cdef unsigned fails, doubtful = ALL_LANES
     if progress.claims == 0:
         memset(drawn, 0, work.words * sizeof(uint64_t))
-    while progress.claims < debts and not decided:
-        pending = work.owing[word] & ~drawn[word]
-        while pending and not decided:
-            debt = work.debts + 64 * word + lowest_bit(pending)
+    pending = work.owing[0] & ~drawn[0]
+    while doubtful:
+        count = min(<int>BATCH, debts - progress.claims)
+        for k in range(BATCH):
+            batch[k] = &no_debt
+        for k in range(count):
+            while not pending:
+                drawn[word] = work.owing[word]
+                word += 1
+                pending = work.owing[word] & ~drawn[word]
+            batch[k] = work.debts + 64 * word + lowest_bit(pending)
             pending &= pending - 1
-            weight = debt.row[member]
-            lgd = reach.quantiles[
-                creditor.table
-                + (cross(debt.key_low, debt.key_high, creditor.key_low, creditor.key_high) >> 16)
-            ]
-            progress.claims += 1
-            progress.charges += (lgd - relief) * weight
-            progress.weight += weight
-            surprise += (lgd - creditor.mean_lgd) * weight
-            rest = exposure * (1 + MARGIN) - progress.weight
-            fails = progress.charges - relief * rest > creditor.limit
-            decided = fails | (progress.charges + creditor.steepest * rest <= creditor.limit)
-        drawn[word] = work.owing[word] & ~pending
-        word += 1
-    if progress.claims == debts:
-        fails = progress.charges > creditor.limit
-    work.progress[member] = progress
-    work.surprises[member] += surprise
-    work.alarm[member] = INFINITY if fails else alarm_of(&creditor, &progress)
-    work.failed[failures[0]] = member
-    failures[0] += fails
+        draw_batch(reach, batch, group, progress.charges, progress.weight)
+        progress.claims += count
+        bound(
+            work.exposure + group * LANES, progress.charges, progress.weight, slopes.steepest,
+            reach.relief, progress.claims < debts, least, most,
+        )
+        fails = lanes_above(least, limit) & ~progress.failed
+        doubtful = lanes_above(most, limit) & ~(progress.failed | fails)
+    drawn[word] = work.owing[word] & ~pending
+    set_alarms(limit, progress.charges, progress.weight, slopes.inverse, progress.alarm)
+    progress.failed |= fails
+    while fails:
+        work.failed[failures[0]] = group * LANES + lowest_bit(fails)
+        failures[0] += 1
+        fails &= fails - 1
+
+
+cdef inline inlined list_debts(
+    Reach* reach, Work* work, uint64_t draw, int first, int last, int* debts
+) noexcept nogil:
+    cdef const float* row
+    cdef int k, member, rank, count = debts[0]
+    for k in range(first, last):
+        member = work.failed[k]
+        row, rank = work.rows[member], work.rank[member]
+        if row == NULL:
+            row = gather_row(reach, work, member)
+        if row != work.no_row:
+            work.debts[rank] = Debt(row, draw_bits(reach.member[member].key, draw))
+            work.owing[rank >> 6] |= <uint64_t>1 << (rank & 63)
+            work.failed_rows[count] = row
+            count += 1
+    for k in range(3):
+        work.failed_rows[count + k] = work.no_row
+    debts[0] = count
+
+
+cdef inline inlined add_surprises(
+    const_floats charges, const_floats weight, const_floats mean, double* surprises
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        surprises[lane] += charges[lane] - mean[lane] * weight[lane]
 
 
 cdef vectorised run_draw(Reach* reach, Work* work, Tally* tally, uint64_t draw) noexcept nogil:
-    cdef int k, lane, member, rank, doubts, added, charged = 0, debts = 0, rounds = -1
-    cdef int failures = reach.triggers
-    cdef unsigned mask
-    cdef uint64_t bits
+    cdef int k, known, charged = 0, debts = 0, rounds = -1, failures = reach.triggers
+    cdef Py_ssize_t group, band, lost = 0, dangers = work.bands * BAND
+    cdef Progress* progress
     cdef double size = 0
-    cdef const float* row
-    cdef const float** rows = work.fresh_rows
     memset(work.owing, 0, work.words * sizeof(uint64_t))
-    memset(work.exposure, 0, work.width * sizeof(float))
-    memset(work.progress, 0, reach.exposed * sizeof(Progress))
-    memcpy(work.alarm, work.first_alarm, work.width * sizeof(float))
+    memset(work.exposure, 0, work.watched * LANES * sizeof(float))
+    memset(work.exposure + dangers, 0, work.bands * sizeof(float))
+    work.watched = 0
+    watch(work, work.always_watched, 0)
     for k in range(reach.triggers):
         work.failed[k] = reach.exposed + k
     while charged < failures:
-        added = 0
-        for k in range(charged, failures):
-            member = work.failed[k]
-            reach.member[member].failures += 1
-            size += reach.member[member].size
-            row, rank = row_of(reach, work, member), work.rank[member]
-            if row != work.no_row:
-                bits = draw_bits(reach.member[member].key, draw)
-                work.debts[rank] = Debt(row, <uint32_t>bits, bits >> 32)
-                work.owing[rank >> 6] |= <uint64_t>1 << (rank & 63)
-                rows[added] = row
-                added += 1
-        charged, debts = failures, debts + added
-        for k in range(3):
-            rows[added + k] = work.no_row
-        for k in range(0, added, 4):
-            add_rows(work.width, rows[k], rows[k + 1], rows[k + 2], rows[k + 3], work.exposure)
-        doubts = 0
-        for k in range(0, work.width, 8):
-            mask = lanes_above(work.exposure + k, work.alarm + k)
-            if mask:
-                for lane in range(LANES):
-                    work.doubtful[doubts] = k + lane
-                    doubts += mask >> lane & 1
-        for k in range(doubts):
-            decide(reach, work, work.doubtful[k], debts, &failures)
+        known = debts
+        list_debts(reach, work, draw, charged, failures, &debts)
+        charged = failures
+        add_rows(work, known, debts, lost * LANES, work.watched * LANES)
+        add_rows(work, known, debts, dangers, work.width)
+        for band in range(work.bands - 1, (work.watched * LANES + BAND - 1) // BAND - 1, -1):
+            if work.exposure[dangers + band] > 1 - MARGIN:
+                watch(work, min((band + 1) * BAND // LANES, reach.groups), debts)
+                break
+        for group in range(lost, work.watched):
+            progress = work.progress + group
+            if lanes_above(work.exposure + group * LANES, progress.alarm) & ~progress.failed:
+                decide(reach, work, group, debts, &failures)
+        while lost < work.watched and work.progress[lost].failed == ALL_LANES:
+            lost += 1
         rounds += 1
+    for group in range(work.watched):
+        progress = work.progress + group
+        add_surprises(
+            progress.charges, progress.weight, work.slopes[group].mean,
+            work.surprises + group * LANES,
+        )
+    for k in range(failures):
+        reach.member[work.failed[k]].failures += 1
+        size += reach.member[work.failed[k]].size
     record(tally, failures, rounds, size, 1)
 
 
-cdef int larger_first(const void* a, const void* b) noexcept nogil:
-    cdef const Sized* x = <const Sized*>a
-    cdef const Sized* y = <const Sized*>b
-    return (x.size < y.size) - (x.size > y.size) if x.size != y.size else x.member - y.member
-
-
-cdef void rank_debtors(const Reach* reach, Sized* sized, int* rank) noexcept nogil:
-    """By what each owes a sample of the creditors. The order affects only the speed."""
+cdef void rank_debtors(const Reach* reach, Ranked* ranked, int* rank) noexcept nogil:
+    """By what each owes the weakest creditors, largest first. The order affects only the speed."""
     cdef int k, creditor, members = reach.exposed + reach.triggers
     for k in range(members):
-        sized[k].member = k
+        ranked[k] = Ranked(0, reach.member[k].key, k)
         for creditor in range(min(reach.exposed, 16)):
-            sized[k].size += weight_of(reach, k, creditor)
-    qsort(sized, members, sizeof(Sized), larger_first)
+            ranked[k].value -= weight_of(reach, k, creditor)
+    sort_by_value(ranked, members)
     for k in range(members):
-        rank[sized[k].member] = k
+        rank[ranked[k].index] = k
+
+
+cdef void find_slopes(const Reach* reach, Work* work) noexcept nogil:
+    cdef Slopes* slopes
+    cdef int j, lane
+    cdef float steepest
+    for j in range(reach.exposed):
+        slopes, lane = work.slopes + j // LANES, j % LANES
+        steepest = max(reach.member[j].largest_lgd - reach.relief, 0)
+        slopes.steepest[lane] = steepest
+        slopes.inverse[lane] = 1 / max(steepest, <float>1e-30)
+        slopes.mean[lane] = reach.member[j].mean_lgd - reach.relief
+        slopes.first_alarm[lane] = alarm_of(
+            reach.group[j // LANES].limit[lane], 0, slopes.inverse[lane]
+        )
+        if slopes.first_alarm[lane] <= 0:
+            work.always_watched = min((j // BAND + 1) * BAND // LANES, reach.groups)
 
 
 cdef void draw_lazily(Reach* reach, Tally* tally, Scratch* scratch) noexcept nogil:
-    cdef Py_ssize_t j, k, members = reach.exposed + reach.triggers, width = reach.groups * LANES
+    cdef Py_ssize_t j, k, members = reach.exposed + reach.triggers, groups = reach.groups
+    cdef Py_ssize_t words = (members + 63) // 64, bands = (reach.exposed + BAND - 1) // BAND
+    cdef Py_ssize_t width = bands * BAND + (bands + 15) // 16 * 16
     cdef int64_t draw
-    cdef Py_ssize_t words = (members + 63) // 64
-    cdef const Group* group
-    cdef Sized* sized = <Sized*>take(scratch, members, sizeof(Sized))
+    cdef Ranked* ranked = <Ranked*>take(scratch, members, sizeof(Ranked))
     cdef Work work = Work(
-        width=width, creditor=<Creditor*>take(scratch, width, sizeof(Creditor)),
-        progress=<Progress*>take(scratch, width, sizeof(Progress)),
+        width=width, bands=bands, watched=0, always_watched=0,
+        slopes=<Slopes*>take(scratch, groups, sizeof(Slopes)),
+        progress=<Progress*>take(scratch, groups, sizeof(Progress)),
         rows=<float**>take(scratch, members, sizeof(float*)),
         free_rows=<float*>take(scratch, members * width, 4), no_row=<float*>take(scratch, width, 4),
-        exposure=<float*>take(scratch, width, 4), alarm=<float*>take(scratch, width, 4),
-        first_alarm=<float*>take(scratch, width, 4),
-        words=words, rank=take_ints(scratch, members),
+        exposure=<float*>take(scratch, width, 4), words=words, rank=take_ints(scratch, members),
         debts=<Debt*>take(scratch, members, sizeof(Debt)), owing=<uint64_t*>take(scratch, words, 8),
-        drawn=<uint64_t*>take(scratch, width * words, 8),
-        fresh_rows=<const float**>take(scratch, members + 4, sizeof(float*)),
-        failed=take_ints(scratch, members + 1), doubtful=take_ints(scratch, width + 1),
-        surprises=take_doubles(scratch, width),
+        drawn=<uint64_t*>take(scratch, groups * words, 8),
+        failed_rows=<const float**>take(scratch, members + 4, sizeof(float*)),
+        failed=take_ints(scratch, members), surprises=take_doubles(scratch, width),
     )
     if scratch.failed:
         return
-    rank_debtors(reach, sized, work.rank)
-    for j in range(reach.exposed):
-        group, k = reach.group + j // LANES, j % LANES
-        work.creditor[j] = Creditor(
-            group.limit[k], max(reach.member[j].largest_lgd - reach.relief, 0),
-            reach.member[j].mean_lgd, group.key_low[k], group.key_high[k], group.table[k],
-        )
-        work.first_alarm[j] = alarm_of(work.creditor + j, work.progress + j)
+    rank_debtors(reach, ranked, work.rank)
+    find_slopes(reach, &work)
     for draw in range(reach.first_draw, reach.first_draw + reach.draws):
         if is_set(reach.stop):
             return

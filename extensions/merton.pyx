@@ -8,7 +8,7 @@ the last. The ratio m = phi(k) / N(k) gives dx / d ln s = -v m, and so Duan's sc
 from libc.math cimport NAN, exp, fabs, log, log1p, sqrt
 
 from knockon.kernels._compiled.normals cimport exponential
-from knockon.kernels._compiled.support cimport const_doubles, doubles, vectorised
+from knockon.kernels._compiled.support cimport const_doubles, doubles, inlined, vectorised
 
 import numpy as np
 
@@ -33,8 +33,7 @@ cdef double[24] P = [
 ]
 
 
-cdef inline double tail_ratio(double a) noexcept nogil:
-    cdef double t = 4 / (4 + a)
+cdef inline double tail_ratio(double t) noexcept nogil:
     cdef double y = 2 * t - 1
     cdef double y2 = y * y
     cdef double z = y2 * y2
@@ -48,67 +47,109 @@ cdef inline double tail_ratio(double a) noexcept nogil:
     )
 
 
+cdef inline inlined tail_ratios(Py_ssize_t count, doubles values) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(count):
+        values[t] = tail_ratio(values[t])
+
+
+cdef inline inlined exponentials(Py_ssize_t count, doubles values) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(count):
+        values[t] = exponential(values[t])
+
+
 cdef vectorised improve(
     Py_ssize_t count, double v, const_doubles ratio, const_doubles ceiling, doubles xs, doubles ks,
-    doubles deltas, doubles mills, long long* unsettled,
+    doubles deltas, doubles mills, doubles work, long long* unsettled,
 ) noexcept nogil:
-    """Take one Halley step at every date. Three loops keep each within the registers."""
-    cdef double x, k, grown, density, tail, delta, slope, step, bend, inverse = 1 / v
-    cdef double enough = 3e-4 * min(v, 1.0)
+    """Take one Halley step at every date. Short loops let the processor overlap the dates."""
+    cdef double k, delta, slope, step, bend, inverse = 1 / v, enough = 3e-4 * min(v, 1.0)
+    cdef double* grown = work
+    cdef double* debt_tails = work + count
+    cdef double* densities = mills
+    cdef double* steps = debt_tails
     cdef long long far = 0
     cdef Py_ssize_t t
     for t in range(count):
         xs[t] = max(min(xs[t], ceiling[t]), -v * (22 + 0.5 * v))
-        k = xs[t] * inverse + 0.5 * v
-        mills[t] = 0.3989422804014327 * exponential(-0.5 * k * k)
-        ks[t] = exponential(xs[t])
+        k = ks[t] = xs[t] * inverse + 0.5 * v
+        deltas[t], debt_tails[t] = 4 / (4 + fabs(k)), 4 / (4 + fabs(k - v))
+        densities[t], grown[t] = -0.5 * k * k, xs[t]
+    exponentials(count, densities)
+    exponentials(count, grown)
+    tail_ratios(count, deltas)
+    tail_ratios(count, debt_tails)
     for t in range(count):
-        k = xs[t] * inverse + 0.5 * v
-        tail = mills[t] * tail_ratio(fabs(k))
-        deltas[t] = tail if k < 0 else 1 - tail
+        k = ks[t]
+        densities[t] *= 0.3989422804014327
+        delta = densities[t] * deltas[t]
+        delta = deltas[t] = delta if k < 0 else 1 - delta
+        step = grown[t] * densities[t] * debt_tails[t]  # e^x phi(k) is phi(k - v)
+        slope = 1 / (grown[t] * delta)
+        steps[t] = 1 - ((step if k < v else 1 - step) + ratio[t]) * slope
+        grown[t] *= slope
     for t in range(count):
-        x, grown, density, delta = xs[t], ks[t], mills[t], deltas[t]
-        k = x * inverse + 0.5 * v
-        tail = grown * density * tail_ratio(fabs(k - v))  # e^x phi(k) is phi(k - v)
-        slope = 1 / (grown * delta)
-        step = 1 - ((tail if k < v else 1 - tail) + ratio[t]) * slope
         # Halley's correction, where it is small; the price is convex, so Newton's step is safe.
-        bend = 0.5 * step * (1 + density * grown * slope * inverse)
-        step = step / (1 - bend) if fabs(bend) < 0.5 else max(step, -3 * v - 1e-3)
+        step = steps[t]
+        bend = 0.5 * step * (1 + densities[t] * grown[t] * inverse)
+        steps[t] = step / (1 - bend) if fabs(bend) < 0.5 else max(step, -3 * v - 1e-3)
+    for t in range(count):
+        k, step = ks[t], steps[t]
         far |= not fabs(step) * (1 + min(fabs(k), 25.0)) < enough
-        xs[t] = x - step
+        xs[t] -= step
         step *= inverse
-        ks[t], deltas[t] = k - step, delta - step * density * (1 + 0.5 * k * step)
-        mills[t] = density * (1 + step * (k + 0.5 * step * (k * k - 1))) / deltas[t]
+        ks[t], delta = k - step, deltas[t] - step * densities[t] * (1 + 0.5 * k * step)
+        deltas[t] = delta
+        mills[t] = densities[t] * (1 + step * (k + 0.5 * step * (k * k - 1))) / delta
     unsettled[0] = far
 
 
 cdef class Series:
     """One firm's equity and debt. weights[t] is 1 / dt for each return, or 0 to leave it out."""
 
-    cdef const double[::1] weights
-    cdef double[::1] ratio, ceiling, debt_growth, steps, x, k, delta, mills
-    cdef double root_maturity, deviation, years, returns, equity_volatility
+    cdef Py_ssize_t count
+    cdef double* weights
+    cdef double* ratio
+    cdef double* ceiling
+    cdef double* debt_growth
+    cdef double* steps
+    cdef double* x
+    cdef double* k
+    cdef double* delta
+    cdef double* mills
+    cdef double* work
+    cdef double root_maturity, deviation, equity_volatility
+    cdef object storage
+    cdef readonly double returns, years  # how many are used, and over how long
     cdef readonly double growth  # the mean log return a year, at the last volatility tried
-    cdef readonly object state  # rows: ln(V / D), k, N(k), phi(k) / N(k)
 
-    def __init__(self, const double[::1] equity, const double[::1] debt, weights, double maturity):
+    def __init__(
+        self, const double[::1] equity, const double[::1] debt, const double[::1] weights,
+        double maturity,
+    ):
         cdef Py_ssize_t t, count = equity.shape[0]
-        cdef double[:, ::1] rows
-        rows = storage = np.zeros((8, count))
-        self.state, self.weights, self.root_maturity = storage[:4], weights, sqrt(maturity)
-        self.x, self.k, self.delta, self.mills = rows[0], rows[1], rows[2], rows[3]
-        self.ratio, self.ceiling, self.debt_growth, self.steps = rows[4], rows[5], rows[6], rows[7]
+        self.storage = np.zeros((11, count))
+        cdef double[:, ::1] rows = self.storage
+        self.count, self.root_maturity = count, sqrt(maturity)
+        self.x, self.k, self.delta, self.mills = &rows[0, 0], &rows[1, 0], &rows[2, 0], &rows[3, 0]
+        self.ratio, self.ceiling, self.debt_growth = &rows[4, 0], &rows[5, 0], &rows[6, 0]
+        self.weights, self.steps, self.work = &rows[7, 0], &rows[8, 0], &rows[9, 0]
         for t in range(count):
             self.ratio[t] = equity[t] / debt[t]
             self.x[t] = self.ceiling[t] = log1p(self.ratio[t])
         for t in range(count - 1):
             if debt[t + 1] != debt[t]:
                 self.debt_growth[t] = log(debt[t + 1] / debt[t])
-            if self.weights[t] > 0:
-                self.steps[t] = 1 / self.weights[t]
+            if weights[t] > 0:
+                self.weights[t], self.steps[t] = weights[t], 1 / weights[t]
                 self.years += self.steps[t]
                 self.returns += 1
+
+    @property
+    def state(self):
+        """Rows: ln(V / D), k, N(k), phi(k) / N(k)."""
+        return self.storage[:4]
 
     cdef bint invert(self, double volatility, Py_ssize_t first) noexcept nogil:
         cdef double v = volatility * self.root_maturity, change = v - self.deviation
@@ -116,14 +157,15 @@ cdef class Series:
         cdef Py_ssize_t t
         cdef long long unsettled = 1
         cdef int _
-        for t in range(first, self.x.shape[0]):  # second-order prediction from the last volatility
+        for t in range(first, self.count):  # second-order prediction from the last volatility
             bend = (self.mills[t] + self.k[t]) * (self.mills[t] + self.k[t] - self.deviation)
             self.x[t] -= self.mills[t] * change * (1 + 0.5 * min(bend * stretch, 1.0))
         self.deviation = v
         for _ in range(1000):
             improve(
-                self.x.shape[0] - first, v, &self.ratio[first], &self.ceiling[first],
-                &self.x[first], &self.k[first], &self.delta[first], &self.mills[first], &unsettled,
+                self.count - first, v, &self.ratio[first], &self.ceiling[first],
+                &self.x[first], &self.k[first], &self.delta[first], &self.mills[first], self.work,
+                &unsettled,
             )
             if not unsettled:
                 return True
@@ -131,7 +173,7 @@ cdef class Series:
 
     cdef double mismatch(self, int method, double log_volatility) noexcept nogil:
         """Positive if the volatility should be higher; NaN if the prices cannot be inverted."""
-        cdef Py_ssize_t t, last = self.x.shape[0] - 1
+        cdef Py_ssize_t t, last = self.count - 1
         cdef double volatility = exp(log_volatility)
         cdef double residual, total = 0, squares = 0, tilt = 0, jacobian = 0
         if not self.invert(volatility, last if method == TWO_EQUATION else 0):
@@ -180,7 +222,7 @@ cdef class Series:
 
     def fit(self, int method, double equity_volatility):
         """Return the volatility, or NaN if the search ends at a bound."""
-        cdef double root, start, last_ratio = self.ratio[self.x.shape[0] - 1]
+        cdef double root, start, last_ratio = self.ratio[self.count - 1]
         self.equity_volatility = equity_volatility
         with nogil:
             # Starting from too low a volatility can lead into a flat likelihood in deep distress.

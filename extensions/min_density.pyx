@@ -8,10 +8,10 @@ cycle that this makes is cancelled. The links then form a forest: lenders + borr
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
-from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
 from knockon.kernels._compiled.keyed cimport draw_uniform, subkey
+from knockon.kernels._compiled.ranking cimport Ranked, sort_by_value
 from knockon.kernels._compiled.support cimport (
     DONE, INFEASIBLE, STOPPED, Scratch, Status, close_scratch, is_set, open_scratch, take,
     take_doubles, take_ints,
@@ -49,12 +49,6 @@ cdef inline void append(Search* s, int a, int b, double amount) noexcept nogil:
     s.links[s.count].ends[0], s.links[s.count].ends[1] = min(a, b), max(a, b)
     s.links[s.count].amount = amount
     s.count += 1
-
-
-cdef int by_rank(const void* a, const void* b) noexcept nogil:
-    cdef const Ranked* x = <const Ranked*>a
-    cdef const Ranked* y = <const Ranked*>b
-    return (x.rank > y.rank) - (x.rank < y.rank) if x.rank != y.rank else x.node - y.node
 
 
 cdef double keep_matches(
@@ -108,10 +102,10 @@ cdef void pair_greedily(Search* s, uint64_t seed, const unsigned char* stop) noe
     for node in range(2 * s.n):
         s.left[node] = s.total[node]
         noise = draw_uniform(subkey(seed, s.keys[node % s.n]), node // s.n)
-        s.order[node] = Ranked(s.total[node] * noise / (1 - noise), node)
-    qsort(s.order, 2 * s.n, sizeof(Ranked), by_rank)
+        s.order[node] = Ranked(s.total[node] * noise / (1 - noise), node, node)
+    sort_by_value(s.order, 2 * s.n)
     for k in range(2 * s.n):
-        node = s.order[k].node
+        node = s.order[k].index
         key = subkey(subkey(seed, s.keys[node % s.n]), node // s.n)
         step = 0
         while is_open(s, node) and not is_set(stop):

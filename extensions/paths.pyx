@@ -8,7 +8,8 @@ from libc.math cimport log
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from knockon.kernels._compiled cimport clearing, min_density
+cimport knockon.kernels._compiled.clearing as clearing
+cimport knockon.kernels._compiled.min_density as min_density
 from knockon.kernels._compiled.keyed cimport subkey
 from knockon.kernels._compiled.normals cimport WIDTH, exponential, independent_shocks, mix_shocks
 from knockon.kernels._compiled.support cimport (

@@ -3,10 +3,15 @@
 A sweep reads the prior once: each row is summed, rescaled and added to the column sums while it is
 still in cache. Steps are over-relaxed by the factor that is best for the observed rate (Young's
 rule), but never so far that a step stops improving the dual objective (Thibault et al. 2021).
+
+Memory sets the pace on a large prior, so most of its sweeps read a rough copy of half the size. One
+exact sweep measures what the copy lacks and corrects the totals that it aims at. Only an exact
+sweep can declare the totals met.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memset
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
 
 from knockon.kernels._compiled.support cimport (
     DONE, INFEASIBLE, NOT_CONVERGED, STOPPED, Scratch, Status, add_multiple, close_scratch,
@@ -19,6 +24,19 @@ cdef enum:
     # Large priors are cut into the same bands whatever the thread count, so that sums round alike.
     BANDS = 8
     BANDED_CELLS = 1000000
+
+cdef enum:  # the stages of a solution, in order
+    ROUGH
+    MEASURING
+    CORRECTED
+    EXACT
+
+cdef extern from *:
+    const uint64_t TOP_HALF "0xFFFFFFFF00000000ULL"
+
+# The rough copy is good to 1e-6, so aims corrected at this error are good to about ROUGH_FLOOR.
+cdef double CORRECT_BELOW = 1e-5, ROUGH_FLOOR = 1e-11
+cdef double[4] NOTHING = [0, 0, 0, 0]
 
 
 cdef inline double step(double factor, double exact, double relaxation) noexcept nogil:
@@ -37,62 +55,100 @@ cdef inline double dot(Py_ssize_t n, const double* a, const double* b) noexcept 
     return total
 
 
-cdef inline inlined add_four_rows(
-    Py_ssize_t n, const double* u, const_doubles rows, doubles total
+cdef inline double cell(
+    const double* rows, Py_ssize_t n, Py_ssize_t row, Py_ssize_t j, bint rough
 ) noexcept nogil:
-    """The next four rows are fetched from memory meanwhile."""
-    cdef double a = u[0], b = u[1], c = u[2], d = u[3]
-    cdef Py_ssize_t j, k, start, whole = n - n % 8
-    for start in range(0, whole, 8):
-        for k in range(4, 8):
-            prefetch(rows + k * n + start)
-        for k in range(8):
-            j = start + k
-            total[j] += (
-                (a * rows[j] + b * rows[n + j]) + (c * rows[2 * n + j] + d * rows[3 * n + j])
-            )
-    for k in range(4):
-        add_multiple(n - whole, u[k], rows + k * n + whole, total + whole)
+    """One of four rows. In the rough copy, each word holds the top halves of two of them."""
+    cdef uint64_t bits
+    cdef double value
+    if not rough:
+        return rows[row * n + j]
+    memcpy(&bits, rows + row // 2 * n + j, 8)
+    bits = bits << 32 if row % 2 else bits & TOP_HALF
+    memcpy(&value, &bits, 8)
+    return value
 
 
-cdef inline inlined sum_four_rows(
-    Py_ssize_t n, const_doubles rows, const_doubles v, doubles sums
+cdef inline inlined pack_two_rows(Py_ssize_t n, const_doubles rows, doubles packed) noexcept nogil:
+    cdef uint64_t first, second
+    cdef double word
+    cdef Py_ssize_t j
+    for j in range(n):
+        memcpy(&first, rows + j, 8)
+        memcpy(&second, rows + n + j, 8)
+        first = first & TOP_HALF | second >> 32
+        memcpy(&word, &first, 8)
+        packed[j] = word
+
+
+cdef inline inlined add_and_sum(
+    Py_ssize_t n, bint rough, const double* u, const_doubles added, doubles total,
+    const_doubles summed, const_doubles v, doubles sums,
 ) noexcept nogil:
-    """Four streams from memory at once, each in eight fixed lanes."""
+    """Add four rows that are in cache while the next four arrive, and sum those in fixed lanes."""
     cdef double lanes[32]
-    cdef Py_ssize_t j, k, lane, whole = n - n % 8
+    cdef double columns[8]
+    cdef double a = u[0], b = u[1], c = u[2], d = u[3]
+    cdef Py_ssize_t j, k, start, lane, whole = n - n % 8
     for lane in range(32):
         lanes[lane] = 0
-    for j in range(0, whole, 8):
+    for start in range(0, whole, 8):
         for lane in range(8):
-            lanes[lane] += rows[j + lane] * v[j + lane]
-            lanes[8 + lane] += rows[n + j + lane] * v[j + lane]
-            lanes[16 + lane] += rows[2 * n + j + lane] * v[j + lane]
-            lanes[24 + lane] += rows[3 * n + j + lane] * v[j + lane]
+            j = start + lane
+            lanes[lane] += cell(summed, n, 0, j, rough) * v[j]
+            lanes[8 + lane] += cell(summed, n, 1, j, rough) * v[j]
+            lanes[16 + lane] += cell(summed, n, 2, j, rough) * v[j]
+            lanes[24 + lane] += cell(summed, n, 3, j, rough) * v[j]
+            columns[lane] = (
+                (a * cell(added, n, 0, j, rough) + b * cell(added, n, 1, j, rough))
+                + (c * cell(added, n, 2, j, rough) + d * cell(added, n, 3, j, rough))
+            )
+        for lane in range(8):
+            total[start + lane] += columns[lane]
     for k in range(4):
-        sums[k] = dot(n - whole, rows + k * n + whole, v + whole)
+        sums[k] = 0
+        for j in range(whole, n):
+            sums[k] += cell(summed, n, k, j, rough) * v[j]
+            total[j] += u[k] * cell(added, n, k, j, rough)
         for lane in range(8):
             sums[k] += lanes[8 * k + lane]
 
 
-cdef vectorised sweep_band(Scaling* s, int band) noexcept nogil:
-    cdef Py_ssize_t i, k, count, n = s.columns, last = s.rows * (band + 1) // s.bands
+cdef inline void scale_row(Scaling* s, Py_ssize_t i, double total) noexcept nogil:
+    s.row_sums[i] = total
+    if total > 0 and s.stage != MEASURING:
+        s.u[i] = step(s.u[i], s.row_aims[i] / total, s.relaxation)
+
+
+cdef inline inlined sweep_rows(Scaling* s, int band, bint rough) noexcept nogil:
+    cdef Py_ssize_t i, k, n = s.columns
+    cdef Py_ssize_t first = s.rows * band // s.bands, last = s.rows * (band + 1) // s.bands
+    cdef Py_ssize_t whole = last - (last - first) % 4
     cdef double* column_sums = s.column_sums + band * n
+    cdef const double* rows = <const double*>s.rough if rough else s.prior
+    cdef double sums[4]
     memset(column_sums, 0, n * sizeof(double))
-    for i in range(s.rows * band // s.bands, last, 4):
-        count = min(4, last - i)
-        if count == 4:
-            sum_four_rows(n, s.prior + i * n, s.v, s.row_sums + i)
-        for k in range(i, i + count):
-            if count < 4:
-                s.row_sums[k] = dot(n, s.prior + k * n, s.v)
-            if s.row_sums[k] > 0:
-                s.u[k] = step(s.u[k], s.row_totals[k] / s.row_sums[k], s.relaxation)
-        if count == 4:
-            add_four_rows(n, s.u + i, s.prior + i * n, column_sums)
-        else:
-            for k in range(i, last):
-                add_multiple(n, s.u[k], s.prior + k * n, column_sums)
+    # The first turn has nothing to add and the last nothing to sum, so they repeat rows idly.
+    for i in range(first, whole + (whole > first), 4):
+        if rough and s.iterations == 1 and i < whole:
+            pack_two_rows(n, s.prior + i * n, s.rough + i * n)
+            pack_two_rows(n, s.prior + (i + 2) * n, s.rough + (i + 1) * n)
+        add_and_sum(
+            n, rough, s.u + i - 4 if i > first else NOTHING, rows + max(i - 4, first) * n,
+            column_sums, rows + min(i, whole - 4) * n, s.v, sums,
+        )
+        for k in range(4 * (i < whole)):
+            scale_row(s, i + k, sums[k])
+    for i in range(whole, last):
+        scale_row(s, i, dot(n, s.prior + i * n, s.v))
+        add_multiple(n, s.u[i], s.prior + i * n, column_sums)
+
+
+cdef vectorised sweep_band(Scaling* s, int band) noexcept nogil:
+    if s.stage in (ROUGH, CORRECTED):
+        sweep_rows(s, band, True)
+    else:
+        sweep_rows(s, band, False)
 
 
 cdef inline double worst_miss(
@@ -115,34 +171,72 @@ cdef void prepare(Scaling* s, Py_ssize_t rows, Py_ssize_t columns, Scratch* scra
     s.bands = BANDS if rows * columns >= BANDED_CELLS else 1
     s.u, s.row_sums = take_doubles(scratch, rows), take_doubles(scratch, rows)
     s.v, s.column_sums = take_doubles(scratch, columns), take_doubles(scratch, s.bands * columns)
+    s.row_aims, s.column_aims = take_doubles(scratch, rows), take_doubles(scratch, columns)
+    s.rough = NULL
+
+
+cdef bint sweep_all(Scaling* s, Sweep sweep, void* context) noexcept nogil:
+    """Return False if the caller stopped it."""
+    cdef int band
+    if sweep == NULL:
+        for band in range(s.bands):
+            sweep_band(s, band)
+    elif not sweep(s, context):
+        return False
+    for band in range(1, s.bands):
+        add_multiple(s.columns, 1, s.column_sums + band * s.columns, s.column_sums)
+    return True
+
+
+cdef void aim_at_totals(Scaling* s) noexcept nogil:
+    memcpy(s.row_aims, s.row_totals, s.rows * sizeof(double))
+    memcpy(s.column_aims, s.column_totals, s.columns * sizeof(double))
+
+
+cdef void correct(
+    Py_ssize_t n, const double* totals, const double* exact_sums, double* aims
+) noexcept nogil:
+    """Turn the sums of the rough copy into the totals at which the prior would meet its own."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        aims[i] = totals[i] * (aims[i] / exact_sums[i] if exact_sums[i] > 0 else 1)
+
+
+cdef bint correct_aims(Scaling* s, Sweep sweep, void* context) noexcept nogil:
+    memcpy(s.row_aims, s.row_sums, s.rows * sizeof(double))
+    memcpy(s.column_aims, s.column_sums, s.columns * sizeof(double))
+    s.stage = MEASURING
+    if not sweep_all(s, sweep, context):
+        return False
+    s.stage = CORRECTED
+    correct(s.rows, s.row_totals, s.row_sums, s.row_aims)
+    correct(s.columns, s.column_totals, s.column_sums, s.column_aims)
+    return True
 
 
 cdef Status solve(Scaling* s, double tol, int most, Sweep sweep, void* context) noexcept nogil:
     """Iterate at most `most` times. `sweep` runs every band, or is NULL to run them here."""
     cdef Py_ssize_t j
-    cdef int band, since = 0
+    cdef int since = 0, last_rough = most
     cdef double rate, plain_rate, last_rate = 0, last_error = INFINITY, total = 0
+    cdef const double* aims
     for j in range(s.rows):
         s.u[j] = 0
     for j in range(s.columns):
         total += s.column_totals[j]
     for j in range(s.columns):
         s.v[j] = s.column_totals[j] / total if total > 0 else 0
-    s.relaxation, s.iterations = 1, 0
+    s.relaxation, s.iterations, s.stage = 1, 0, EXACT if s.rough == NULL else ROUGH
+    aim_at_totals(s)
     while s.iterations < most:
         s.iterations += 1
-        if sweep == NULL:
-            for band in range(s.bands):
-                sweep_band(s, band)
-        elif not sweep(s, context):
+        if not sweep_all(s, sweep, context):
             return STOPPED
-        for band in range(1, s.bands):
-            add_multiple(s.columns, 1, s.column_sums + band * s.columns, s.column_sums)
         s.error = max(
-            worst_miss(s.rows, s.u, s.row_sums, s.row_totals),
-            worst_miss(s.columns, s.v, s.column_sums, s.column_totals),
+            worst_miss(s.rows, s.u, s.row_sums, s.row_aims),
+            worst_miss(s.columns, s.v, s.column_sums, s.column_aims),
         )
-        if s.error <= tol:
+        if s.error <= tol and s.stage == EXACT:
             return DONE
         if s.error == INFINITY:
             return INFEASIBLE
@@ -155,9 +249,22 @@ cdef Status solve(Scaling* s, double tol, int most, Sweep sweep, void* context) 
             s.relaxation = min(2 / (1 + sqrt(max(1 - plain_rate, 0.0))), 1.95)
             since = 0
         last_error, last_rate = s.error, rate
+
+        aims = s.column_aims
+        if s.stage == ROUGH and s.error <= CORRECT_BELOW:
+            if not correct_aims(s, sweep, context):
+                return STOPPED
+            aims, last_rough = s.column_totals, 3 * s.iterations  # the sums are now the exact ones
         for j in range(s.columns):
             if s.column_sums[j] > 0:
-                s.v[j] = step(s.v[j], s.column_totals[j] / s.column_sums[j], s.relaxation)
+                s.v[j] = step(s.v[j], aims[j] / s.column_sums[j], s.relaxation)
+        if s.stage != EXACT and s.iterations > 1 and (
+            s.error * min(rate, 1.0) <= max(tol, ROUGH_FLOOR) or s.iterations >= last_rough
+        ):
+            s.stage = EXACT
+            aim_at_totals(s)
+    if s.stage != EXACT:
+        s.error = INFINITY
     return NOT_CONVERGED
 
 
@@ -196,7 +303,8 @@ cdef class Solver:
 
     cdef Scaling scaling
     cdef Scratch scratch
-    cdef object arrays, run_bands, interruption
+    cdef object arrays, run_bands, interruption, result
+    cdef double[:, ::1] cells
 
     def __cinit__(
         self, const double[:, ::1] prior, const double[::1] row_totals,
@@ -207,6 +315,7 @@ cdef class Solver:
         if self.scratch.failed:
             raise MemoryError
         self.arrays, self.run_bands = (prior, row_totals, column_totals), run_bands
+        self.cells = self.result = np.empty((prior.shape[0], prior.shape[1]))
         self.scaling.prior = &prior[0, 0]
         self.scaling.row_totals, self.scaling.column_totals = &row_totals[0], &column_totals[0]
 
@@ -221,7 +330,7 @@ cdef class Solver:
         """Return the iterations used and the error reached."""
         cdef Sweep sweep = NULL
         if self.scaling.bands > 1:
-            sweep = sweep_from_python
+            sweep, self.scaling.rough = sweep_from_python, &self.cells[0, 0]
         with nogil:
             solve(&self.scaling, tol, most, sweep, <void*>self)
         if self.interruption is not None:
@@ -230,12 +339,11 @@ cdef class Solver:
 
     def matrix(self):
         cdef Scaling* s = &self.scaling
-        result = np.empty((s.rows, s.columns))
-        cdef double[:, ::1] view = result
+        cdef double* cells = &self.cells[0, 0]
 
         def write(int band):
             with nogil:
-                write_rows(s, s.rows * band // s.bands, s.rows * (band + 1) // s.bands, &view[0, 0])
+                write_rows(s, s.rows * band // s.bands, s.rows * (band + 1) // s.bands, cells)
 
         self.run_bands(write, s.bands)
-        return result
+        return self.result

@@ -10,10 +10,11 @@ from knockon.kernels._compiled.clearing cimport (
     FUNDAMENTAL, Clearing, prepare, settle, use_network,
 )
 from knockon.kernels._compiled.keyed cimport subkey
+from knockon.kernels._compiled.masks cimport lanes_above, lowest_bit
 from knockon.kernels._compiled.normals cimport WIDTH, exponential, independent_shocks, mix_shocks
 from knockon.kernels._compiled.support cimport (
-    Scratch, close_scratch, const_doubles, const_floats, doubles, floats, is_set, open_scratch,
-    take, take_doubles, vectorised,
+    Scratch, close_scratch, const_doubles, const_floats, doubles, is_set, open_scratch, take,
+    take_doubles, vectorised,
 )
 
 import numpy as np
@@ -28,17 +29,20 @@ cdef struct Shocks:
     float* mixed
 
 
-cdef vectorised draw_block(Shocks* s, uint64_t stream, int64_t block, floats margin) noexcept nogil:
-    """Draw WIDTH scenarios, and for each the least margin of any bank over its default point."""
+cdef vectorised draw_block(Shocks* s, uint64_t stream, int64_t block, unsigned* hit) noexcept nogil:
+    """Draw WIDTH scenarios, and set a bit for each in which some bank is below its debt."""
+    cdef float floor[8]
     cdef Py_ssize_t i, lane
     cdef const float* mixed = s.mixed
+    cdef unsigned below = 0
     independent_shocks(s.n, s.keys, stream, block, s.independent)
     mix_shocks(s.n, s.n, s.root, s.spans, s.independent, s.mixed)
-    for lane in range(WIDTH):
-        margin[lane] = 1
     for i in range(s.n):
-        for lane in range(WIDTH):
-            margin[lane] = min(margin[lane], mixed[i * WIDTH + lane] + s.distance[i])
+        for lane in range(8):
+            floor[lane] = -s.distance[i]
+        below |= lanes_above(floor, mixed + i * WIDTH)
+        below |= lanes_above(floor, mixed + i * WIDTH + 8) << 8
+    hit[0] = below
 
 
 cdef vectorised value_assets(
@@ -114,9 +118,8 @@ cdef class Engine:
         cdef int64_t[:, ::1] counts = tallies[0], defaults = tallies[1]
         cdef double[:, ::1] sums = tallies[2]
         cdef Clearing* c = &self.clearing
-        cdef float margin[WIDTH]
-        cdef int hits[WIDTH + 1]
-        cdef int hit, found, fundamental
+        cdef unsigned hits
+        cdef int fundamental
         cdef int64_t block, calm = last - first
         cdef double gap, shortfall, squares = 0
         c.enough = n + 1
@@ -124,14 +127,14 @@ cdef class Engine:
             for block in range(first // WIDTH, (last + WIDTH - 1) // WIDTH):
                 if is_set(&stop[0]):
                     break
-                draw_block(&self.shocks, self.seed, block, margin)
-                found = 0
-                for lane in range(max(0, first - block * WIDTH), min(WIDTH, last - block * WIDTH)):
-                    hits[found] = lane
-                    found += margin[lane] < 0
-                calm -= found
-                for hit in range(found):
-                    self.clear(self.shocks.mixed + hits[hit], WIDTH, 0, &stop[0])
+                draw_block(&self.shocks, self.seed, block, &hits)
+                while hits:
+                    lane = lowest_bit(hits)
+                    hits &= hits - 1
+                    if not first <= block * WIDTH + lane < last:
+                        continue
+                    calm -= 1
+                    self.clear(self.shocks.mixed + lane, WIDTH, 0, &stop[0])
                     fundamental, shortfall = 0, 0
                     for k in range(c.count):
                         i = c.defaulters[k]
@@ -152,12 +155,12 @@ cdef class Engine:
     def draw(self, uint64_t stream, Py_ssize_t count):
         """Return correlated standard shocks[scenario, bank] of a stream; `tally` uses the seed."""
         cdef Py_ssize_t block, lane, i, n = self.shocks.n
-        cdef float margin[WIDTH]
+        cdef unsigned hits
         result = np.empty((count, n), np.float32)
         cdef float[:, ::1] shocks = result
         with nogil:
             for block in range((count + WIDTH - 1) // WIDTH):
-                draw_block(&self.shocks, stream, block, margin)
+                draw_block(&self.shocks, stream, block, &hits)
                 for lane in range(min(WIDTH, count - block * WIDTH)):
                     for i in range(n):
                         shocks[block * WIDTH + lane, i] = self.shocks.mixed[i * WIDTH + lane]

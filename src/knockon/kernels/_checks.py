@@ -21,27 +21,31 @@ MOST_DRAWS = 10**12
 MOST_SEED = 2**63 - 1
 # Products of two amounts must not overflow.
 LARGEST_AMOUNT = 1e150
-# Amounts this close, relative to their size, are equal: 0.1 * 3 ties with 0.3 in any currency unit.
-ROUNDING = 1e-12
+ROUNDING = scan.TIE
 
 
 def array(name: str, value: ArrayLike, *, signed: bool = False) -> Floats:
     """Return finite doubles in C order, copying only if need be."""
-    try:
-        given = np.asarray(value)
-        if given.dtype.kind not in "biufO" or np.ma.is_masked(value):
-            raise TypeError
-        check_size(name, given.size)
-        values = np.require(given, np.float64, ["C", "A"])
-    except InputError:
-        raise
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a regular array of real numbers.") from None
-    if not scan.all_plain(values.reshape(-1).view(np.uint64)):
+    values = _doubles(name, value)
+    if not scan.all_plain(values, signed, True):
         _refuse_cells(name, values, ~(np.abs(values) < LARGEST_AMOUNT), "finite, and below 1e150")
         if not signed:
             _refuse_cells(name, values, values < 0, "zero or more")
     return values
+
+
+def _doubles(name: str, value: ArrayLike) -> Floats:
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "biufO" or (given is not value and np.ma.is_masked(value)):
+            raise TypeError
+        check_size(name, given.size)
+        values = np.asarray(given, np.float64, order="C")
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a regular array of real numbers.") from None
+    return values if values.flags.aligned else values.copy()
 
 
 def check_size(name: str, cells: int) -> None:
@@ -64,7 +68,7 @@ def vector(name: str, value: ArrayLike, length: int | None, *, signed: bool = Fa
     """One value a bank. If the length is known, a single number stands for all."""
     values = array(name, value, signed=signed)
     if values.ndim == 0 and length is not None:
-        return np.full(length, values)
+        return values.repeat(length)
     if values.ndim != 1 or not len(values) or length not in (None, len(values)):
         wanted = "one or more" if length is None else length
         raise InputError(f"{name} has shape {values.shape}; give a list of {wanted} values.")
@@ -82,7 +86,8 @@ def scenarios(name: str, value: ArrayLike, length: int, *, signed: bool = False)
 
 
 def positive(name: str, values: Floats) -> Floats:
-    _refuse_cells(name, values, values <= 0, "above zero")
+    if not scan.all_plain(values, False, False):
+        _refuse_cells(name, values, values <= 0, "above zero")
     return values
 
 
@@ -101,7 +106,7 @@ def number(
 ) -> float:
     """A finite number from low to high; `open_low` leaves out the lower end."""
     if (
-        isinstance(value, numbers.Real)
+        isinstance(value, float | numbers.Real)
         and abs(float(value) if isinstance(value, np.generic) else value) < LARGEST_AMOUNT  # type: ignore[operator]
         and low <= float(value) <= high
         and not (open_low and value == low)

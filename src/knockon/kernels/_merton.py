@@ -50,25 +50,24 @@ def fit_merton(
     count = len(values)
     owed = _checks.positive("debt", _checks.vector("debt", debt, count))
     steps = _checks.positive("dt", _checks.vector("dt", dt, max(count - 1, 1)))
-    used = (
-        np.ones(count - 1, bool) if skip is None else _checks.vector("skip", skip, count - 1) == 0
-    )
+    used = True if skip is None else _checks.vector("skip", skip, count - 1) == 0
     maturity = _checks.number("maturity", maturity, 1e-6, 100)
     method = _checks.choice("method", method, METHODS)
-    if np.count_nonzero(used) < 2:
-        raise InputError("equity has fewer than two returns to fit; give a longer series.")
     if not 1e-9 < steps.min() <= steps.max() < 1e3:
         raise InputError("dt is out of range; give it in years, such as 1 / 250 for daily prices.")
+    weights = used / steps
+    series = Series(values, owed, weights, maturity)
+    if series.returns < 2:
+        raise InputError("equity has fewer than two returns to fit; give a longer series.")
 
     logs = np.log(values)
-    returns, weights = (logs[1:] - logs[:-1]) * used, used / steps
+    returns = logs[1:] - logs[:-1]
     if method == "two-equation":
-        equity_volatility = _weekly_volatility(returns, steps * used)
+        equity_volatility = _weekly_volatility(returns * used, steps * used)
     else:
-        equity_volatility = math.sqrt((returns * returns * weights).sum() / np.count_nonzero(used))
+        equity_volatility = math.sqrt((returns * returns * weights).sum() / series.returns)
     if not equity_volatility > 1e-12:
         raise InputError("equity never changes, so it says nothing about volatility.")
-    series = Series(values, owed, weights, maturity)
     volatility = series.fit(METHODS.index(method), equity_volatility)
     if math.isnan(volatility) or (
         method == "two-equation" and math.isnan(series.score(volatility))
@@ -78,13 +77,11 @@ def fit_merton(
             "Check that equity and debt have the same unit, or try another method."
         )
     assets, drift = owed * np.exp(series.state[0]), series.growth + volatility**2 / 2
-    errors = (
-        _errors(series, volatility, (steps * used).sum()) if method == "mle" else (math.nan,) * 2
-    )
+    errors = _errors(series, volatility) if method == "mle" else (math.nan, math.nan)
     return MertonFit(drift, volatility, assets, *errors)
 
 
-def _errors(series: Series, volatility: float, years: float) -> tuple[float, float]:
+def _errors(series: Series, volatility: float) -> tuple[float, float]:
     growth = series.growth
     curvature = -series.score(volatility * math.exp(_STEP)) / _STEP
     if not curvature > 1e-3:
@@ -93,9 +90,8 @@ def _errors(series: Series, volatility: float, years: float) -> tuple[float, flo
             "equity and debt have the same unit, or try another method."
         )
     slope = (series.growth - growth) / _STEP + volatility**2
-    return math.sqrt(volatility**2 / years + slope**2 / curvature), volatility / math.sqrt(
-        curvature
-    )
+    drift_variance = volatility**2 / series.years + slope**2 / curvature
+    return math.sqrt(drift_variance), volatility / math.sqrt(curvature)
 
 
 def _weekly_volatility(returns: Floats, steps: Floats) -> float:

@@ -51,6 +51,7 @@ def ras(
         sweeps, error = solver.solve(tol, _MOST_SWEEPS)
         if error <= tol:
             return MatrixFit(solver.matrix(), sweeps, error)
+    del solver  # frees its matrix
     matrix, steps, error = fit_by_newton(weights, rows, columns, tol)
     return MatrixFit(matrix, sweeps + steps, error)
 

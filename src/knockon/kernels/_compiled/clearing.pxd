@@ -17,15 +17,21 @@ cdef struct Clearing:
     # The answer:
     int count
     int* defaulters
-    signed char* status
+    signed char* status  # of each defaulter
     double* unpaid  # the share of each defaulter's interbank debt
     double* shortfall  # what each bank fails to receive
     # Working space:
     double* room
+    Scratch* scratch
+    double* block  # the debts among the defaulters; it and all that follows are in their order
+    Py_ssize_t stride
     double* base
     double* slope
+    double* share  # as `unpaid`
+    double* missed  # as `shortfall`
     double* rise
-    double* earlier_shortfall
+    double* earlier_rise
+    double* earlier_missed
 
 cdef void prepare(Clearing* clearing, Py_ssize_t n, Scratch* scratch) noexcept nogil
 cdef void use_network(Clearing* clearing, const double* liabilities) noexcept nogil

@@ -1,14 +1,11 @@
 from libc.stdint cimport uint64_t
 
+from knockon.kernels._compiled.ranking cimport Ranked
 from knockon.kernels._compiled.support cimport Scratch, Status
 
 cdef struct Link:
     int ends[2]  # the borrower's node and the lender's
     double amount
-
-cdef struct Ranked:
-    double rank
-    int node
 
 cdef struct Search:  # node i is bank i as a borrower, and node n + i the same bank as a lender
     int n

@@ -21,37 +21,61 @@ cdef inline uint32_t scatter(uint32_t x) noexcept nogil:
     x = (x ^ (x >> 15)) * 0x27D4EB2FU
     return x ^ (x >> 16)
 
-cdef inline inlined normal_pairs(
-    const uint32_t* low, const uint32_t* high, uint64_t key, floats shocks
+cdef inline inlined draw_uniforms(
+    const uint32_t* low, const uint32_t* high, uint64_t key, floats pairs
 ) noexcept nogil:
-    cdef uint32_t radial, angular, bits, key_low = <uint32_t>key, key_high = key >> 32
-    cdef int32_t exponent
-    cdef float u, s, s2, radius, x, x2, sine, cosine
+    """Fill the first half with uniforms times 2^31, and the second with random bits."""
+    cdef uint32_t radial, angular, key_low = <uint32_t>key, key_high = key >> 32
+    cdef float bits
     cdef int lane
     for lane in range(PAIRS):
         radial = scatter(cross(low[lane], high[lane], key_low, key_high))
         angular = scatter(cross(high[lane], low[lane], key_high, key_low))
-        # u / 2^31 is uniform. Split it into a power of two and a factor near 1.
-        u = <float><int32_t>(radial >> 1) + <float>0.5
+        memcpy(&bits, &angular, 4)
+        pairs[lane], pairs[PAIRS + lane] = <float><int32_t>(radial >> 1) + <float>0.5, bits
+
+cdef inline inlined find_radii(floats pairs) noexcept nogil:
+    cdef uint32_t bits
+    cdef int32_t exponent
+    cdef float u, s, s2
+    cdef int lane
+    for lane in range(PAIRS):
+        # Split the uniform into a power of two and a factor near 1.
+        u = pairs[lane]
         memcpy(&bits, &u, 4)
         exponent = <int32_t>(bits - 0x3F3504F3U) >> 23
         bits -= <uint32_t>exponent << 23
         memcpy(&u, &bits, 4)
         s = (u - <float>1) / (u + <float>1)
         s2 = s * s
-        radius = sqrtf(
+        pairs[lane] = sqrtf(
             <float>(31 - exponent) * <float>0.6931471806
             - s * (<float>2 + s2 * (<float>0.6666667 + s2 * (<float>0.3997 + s2 * <float>0.2987)))
         )
-        # An angle within 45 degrees of the diagonal, then a random sign for each coordinate.
+
+cdef inline float negate_if(uint32_t top_bit, float x) noexcept nogil:
+    cdef uint32_t bits
+    memcpy(&bits, &x, 4)
+    bits ^= top_bit & 0x80000000U
+    memcpy(&x, &bits, 4)
+    return x
+
+cdef inline inlined turn(floats pairs) noexcept nogil:
+    """An angle within 45 degrees of the diagonal, then a random sign for each coordinate."""
+    cdef uint32_t angular
+    cdef float radius, x, x2, sine, cosine
+    cdef int lane
+    for lane in range(PAIRS):
+        radius, x = pairs[lane], pairs[PAIRS + lane]
+        memcpy(&angular, &x, 4)
         x = <float><int32_t>(angular << 2) * <float>3.6572952e-10
         x2 = x * x
         sine = x + x * x2 * (<float>-0.16666655 + x2 * (<float>0.00833216 - x2 * <float>0.00019515))
         cosine = <float>1 + x2 * (
             <float>-0.49999895 + x2 * (<float>0.04165629 - x2 * <float>0.00135978)
         )
-        shocks[lane] = (-radius if angular & 0x80000000U else radius) * (cosine + sine)
-        shocks[PAIRS + lane] = (-radius if angular & 0x40000000U else radius) * (cosine - sine)
+        pairs[lane] = negate_if(angular, radius) * (cosine + sine)
+        pairs[PAIRS + lane] = negate_if(angular << 1, radius) * (cosine - sine)
 
 cdef inline inlined independent_shocks(
     Py_ssize_t n, const uint64_t* keys, uint64_t stream, int64_t block, float* shocks
@@ -64,8 +88,13 @@ cdef inline inlined independent_shocks(
     for i in range(PAIRS):
         bits = draw_bits(stream, block * PAIRS + i)
         low[i], high[i] = <uint32_t>bits, bits >> 32
+    # In three short loops the processor overlaps many banks; in one long loop it could not.
     for i in range(n):
-        normal_pairs(low, high, keys[i], shocks + i * WIDTH)
+        draw_uniforms(low, high, keys[i], shocks + i * WIDTH)
+    for i in range(n):
+        find_radii(shocks + i * WIDTH)
+    for i in range(n):
+        turn(shocks + i * WIDTH)
 
 cdef inline inlined mix_shocks(
     Py_ssize_t n, Py_ssize_t factors, const_floats root, const int* spans, const_floats shocks,
@@ -73,15 +102,18 @@ cdef inline inlined mix_shocks(
 ) noexcept nogil:
     """mixed = root @ shocks, where row i of root is zero outside spans[2i] to spans[2i + 1]."""
     cdef float sums[WIDTH]
-    cdef Py_ssize_t i, k, lane
+    cdef const float* row
+    cdef Py_ssize_t i, k, lane, first, last
     for i in range(n):
+        # With the ends taken apart there is no plain fill or copy, which GCC does in narrow steps.
+        row, first, last = root + i * factors, spans[2 * i], spans[2 * i + 1] - 1
         for lane in range(WIDTH):
-            sums[lane] = 0
-        for k in range(spans[2 * i], spans[2 * i + 1]):
+            sums[lane] = (row[first] if first < last else 0) * shocks[first * WIDTH + lane]
+        for k in range(first + 1, last):
             for lane in range(WIDTH):
-                sums[lane] += root[i * factors + k] * shocks[k * WIDTH + lane]
+                sums[lane] += row[k] * shocks[k * WIDTH + lane]
         for lane in range(WIDTH):
-            mixed[i * WIDTH + lane] = sums[lane]
+            mixed[i * WIDTH + lane] = sums[lane] + row[last] * shocks[last * WIDTH + lane]
 
 cdef inline double exponential(double x) noexcept nogil:
     """exp(x) to about 1e-15, with x held within 300 of zero."""

@@ -6,6 +6,10 @@ cdef struct Scaling:  # the answer is u[i] * prior[i, j] * v[j]
     const double* prior
     const double* row_totals
     const double* column_totals
+    double* rough  # room for a copy of the prior, or NULL to do without
+    double* row_aims  # the totals, allowing for what that copy lacks
+    double* column_aims
+    int stage
     double* u
     double* v
     double* row_sums  # prior @ v

@@ -5,23 +5,12 @@
 
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
+from knockon.kernels._compiled.keyed cimport cross
+from knockon.kernels._compiled.support cimport const_floats, floats, inlined
+
 cdef extern from *:
-    """
-    #if defined(__SSE2__) || defined(_M_X64)
-    #include <emmintrin.h>
-    static inline unsigned lanes_above(const float *x, const float *limit) {
-        return _mm_movemask_ps(_mm_cmpgt_ps(_mm_loadu_ps(x), _mm_loadu_ps(limit)))
-            | _mm_movemask_ps(_mm_cmpgt_ps(_mm_loadu_ps(x + 4), _mm_loadu_ps(limit + 4))) << 4;
-    }
-    #else
-    static inline unsigned lanes_above(const float *x, const float *limit) {
-        unsigned mask = 0;
-        for (int lane = 0; lane < 8; lane++) mask |= (unsigned)(x[lane] > limit[lane]) << lane;
-        return mask;
-    }
-    #endif
-    """
-    unsigned lanes_above(const float* x, const float* limit) noexcept nogil
+    ctypedef uint32_t* words "uint32_t *__restrict"
+    ctypedef const uint32_t* const_words "const uint32_t *__restrict"
 
 cdef enum:
     LANES = 8
@@ -69,6 +58,28 @@ cdef inline float weight_of(const Reach* reach, int debtor, int creditor) noexce
     cdef Py_ssize_t row = reach.member[debtor].bank, column = reach.member[creditor].bank
     cdef double owed = reach.liabilities[row * reach.n + column]
     return <float>(owed / reach.exposure[column]) if owed > 0 else 0
+
+cdef inline inlined pick_quantiles(uint64_t bits, const Group* group, words picks) noexcept nogil:
+    cdef uint32_t low = <uint32_t>bits, high = bits >> 32
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        picks[lane] = group.table[lane] + (
+            cross(low, high, group.key_low[lane], group.key_high[lane]) >> 16
+        )
+
+cdef inline inlined look_up(
+    Py_ssize_t groups, const_floats quantiles, const_words picks, floats lgd
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(groups * LANES):
+        lgd[k] = quantiles[picks[k]]
+
+cdef inline inlined charge(
+    const_floats lgd, float relief, const_floats weight, floats charges
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        charges[lane] += (lgd[lane] - relief) * weight[lane]
 
 cdef inline void record(
     Tally* tally, int failed, int rounds, double size, int64_t draws

@@ -1,3 +1,5 @@
-from knockon.kernels._checks import Keys
+from knockon.kernels._checks import Floats
 
-def all_plain(bits: Keys) -> bool: ...
+TIE: float
+
+def all_plain(values: Floats, signs: bool, zeros: bool) -> bool: ...

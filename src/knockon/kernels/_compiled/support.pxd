@@ -13,16 +13,16 @@ cdef extern from *:
     #if defined(__GNUC__)
     #define KNOCKON_INLINED __attribute__((always_inline))
     #define knockon_prefetch(address) __builtin_prefetch(address, 0, 2)
-    #define knockon_lowest_bit __builtin_ctzll
     #else
     #define KNOCKON_INLINED
     #define knockon_prefetch(address)
-    static inline int knockon_lowest_bit(unsigned long long bits) {
-        int place = 0;
-        while (!(bits >> place & 1)) place++;
-        return place;
-    }
     #endif
+    #ifdef __SANITIZE_ADDRESS__
+    #define KNOCKON_ALIGNMENT 16  /* as calloc's own, so that no slack hides an overrun */
+    #else
+    #define KNOCKON_ALIGNMENT 64  /* no vector straddles two cache lines */
+    #endif
+    #define KNOCKON_ROUNDING 1e-12
     static inline int knockon_is_set(const unsigned char *flag) {
         return flag && *(const volatile unsigned char *)flag;
     }
@@ -37,8 +37,11 @@ cdef extern from *:
     ctypedef float* floats "float *__restrict"
     ctypedef const float* const_floats "const float *__restrict"
 
+    # Amounts this close, relative to their size, are equal: 0.1 * 3 ties with 0.3 in any unit.
+    const double ROUNDING "KNOCKON_ROUNDING"
+    const size_t ALIGNMENT "KNOCKON_ALIGNMENT"
+
     void prefetch "knockon_prefetch"(const void* address) noexcept nogil
-    int lowest_bit "knockon_lowest_bit"(unsigned long long bits) noexcept nogil
     bint is_set "knockon_is_set"(const unsigned char* flag) noexcept nogil
 
 cdef enum Status:
@@ -49,7 +52,7 @@ cdef enum Status:
     STOPPED = 4
 
 cdef struct Scratch:
-    void* blocks[40]
+    void* blocks[64]
     int used
     bint failed
 
@@ -59,13 +62,13 @@ cdef inline void open_scratch(Scratch* scratch) noexcept nogil:
 
 cdef inline void* take(Scratch* scratch, Py_ssize_t count, size_t size) noexcept nogil:
     """Return zeroed memory that close_scratch frees. Check scratch.failed after the last take."""
-    cdef void* block = calloc(count if count > 0 else 1, size) if scratch.used < 40 else NULL
+    cdef char* block = <char*>calloc(count * size + ALIGNMENT, 1) if scratch.used < 64 else NULL
     if block == NULL:
         scratch.failed = True
-    else:
-        scratch.blocks[scratch.used] = block
-        scratch.used += 1
-    return block
+        return NULL
+    scratch.blocks[scratch.used] = block
+    scratch.used += 1
+    return block + ALIGNMENT - <size_t>block % ALIGNMENT
 
 cdef inline double* take_doubles(Scratch* scratch, Py_ssize_t count) noexcept nogil:
     return <double*>take(scratch, count, sizeof(double))
