@@ -3,7 +3,7 @@
 Start from full payment and push each defaulter's shortfall on to its creditors, which approaches
 the greatest clearing vector from above. Defaulters push among themselves in a compact block, and
 only its outcome goes to the other banks. When losses circle a nearly closed loop pushing is slow,
-so the defaulters' equations are then solved exactly.
+so the defaulters' equations are then solved exactly. A network of product form needs no pushing.
 """
 
 from libc.math cimport fabs
@@ -11,6 +11,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from knockon.kernels._compiled.masks cimport doubles_above, lowest_bit
+from knockon.kernels._compiled.product cimport factorise, solve_total
 from knockon.kernels._compiled.support cimport (
     ROUNDING, Scratch, add_multiple, close_scratch, const_doubles, doubles, inlined, is_set,
     open_scratch, take, take_doubles, take_ints, vectorised,
@@ -31,17 +32,17 @@ cdef void prepare(Clearing* c, Py_ssize_t n, Scratch* scratch) noexcept nogil:
     c.unpaid, c.shortfall = take_doubles(scratch, n), take_doubles(scratch, n)
     c.defaulters, c.status = take_ints(scratch, n), <signed char*>take(scratch, n, 1)
     c.room, c.scratch, c.block, c.stride = take_doubles(scratch, n), scratch, NULL, 0
-    c.base = take_doubles(scratch, 7 * length)
+    c.base = take_doubles(scratch, 9 * length)
     if c.base != NULL:
         c.slope, c.share, c.missed = c.base + length, c.base + 2 * length, c.base + 3 * length
         c.rise, c.earlier_rise = c.base + 4 * length, c.base + 5 * length
-        c.earlier_missed = c.base + 6 * length
+        c.earlier_missed, c.u, c.v = c.base + 6 * length, c.base + 7 * length, c.base + 8 * length
 
 
 cdef void use_network(Clearing* c, const double* liabilities) noexcept nogil:
     cdef Py_ssize_t i, j
     cdef double total
-    c.liabilities = liabilities
+    c.liabilities, c.product = liabilities, factorise(c.n, liabilities, c.u, c.v)
     memset(c.claims, 0, c.n * sizeof(double))
     for i in range(c.n):
         total = 0
@@ -134,7 +135,7 @@ cdef inline inlined raise_four(
 
 cdef inline inlined sweep(Clearing* c, double* largest) noexcept nogil:
     """Push each defaulter's new shortfall on to the other defaulters."""
-    cdef Py_ssize_t k, stride = c.stride, m = (c.count + 3) // 4 * 4
+    cdef Py_ssize_t k, step = c.stride, m = (c.count + 3) // 4 * 4
     cdef const double* rows
     cdef double* rise = c.earlier_rise
     cdef double top = 0, most
@@ -143,8 +144,8 @@ cdef inline inlined sweep(Clearing* c, double* largest) noexcept nogil:
         raise_four(c.base + k, c.slope + k, c.missed + k, c.share + k, rise + k)
         most = max(max(rise[k], rise[k + 1]), max(rise[k + 2], rise[k + 3]))
         if most > 0:
-            rows = c.block + k * stride
-            add_four(m, rise + k, rows, rows + stride, rows + 2 * stride, rows + 3 * stride, c.missed)
+            rows = c.block + k * step
+            add_four(m, rise + k, rows, rows + step, rows + 2 * step, rows + 3 * step, c.missed)
             top = max(top, most)
     largest[0] = top
 
@@ -210,11 +211,34 @@ cdef inline inlined charge_creditors(Clearing* c) noexcept nogil:
         add_multiple(c.n, rises[k], rows[k], c.shortfall)
 
 
+cdef inline inlined clear_product(Clearing* c, Py_ssize_t known, bint* solved) noexcept nogil:
+    """Solve for the listed defaulters in a network of product form, if that can be done."""
+    cdef Py_ssize_t j, k
+    cdef double reach, kept, total
+    cdef double* weights = c.earlier_missed
+    cdef double* base = c.rise
+    cdef double* slope = c.earlier_rise
+    for k in range(known, c.count):
+        j = c.defaulters[k]
+        reach = c.slope[k] * c.v[j]
+        kept = 1 / (1 + reach * c.u[j])  # a bank does not lend to itself
+        weights[k], base[k], slope[k] = c.u[j], c.base[k] * kept, reach * kept
+    total = solve_total(c.count, weights, base, slope)
+    solved[0] = total >= 0
+    if solved[0]:
+        for j in range(c.n):
+            c.shortfall[j] = c.v[j] * total
+        for k in range(c.count):
+            j = c.defaulters[k]
+            c.share[k] = c.unpaid[j] = max(min(base[k] + slope[k] * total, 1.0), 0.0)
+            c.shortfall[j] = c.v[j] * max(total - weights[k] * c.share[k], 0.0)
+
+
 cdef vectorised push_shortfalls(
     Clearing* c, const double* assets, const double* debt, const unsigned char* stop, bint* done
 ) noexcept nogil:
-    cdef int known = 0
-    cdef bint settled = False
+    cdef int sweeps, known = 0
+    cdef bint solved, settled = False
     done[0] = True
     c.count = 0
     find_room(c.n, assets, debt, c.owed, c.claims, c.room, c.shortfall)
@@ -225,6 +249,14 @@ cdef vectorised push_shortfalls(
         admit(c, assets, debt, CONTAGIOUS)
         if c.count == 1:
             return
+    solved = c.product
+    while solved and known < c.count < c.enough:
+        clear_product(c, known, &solved)
+        known = c.count
+        admit(c, assets, debt, CONTAGIOUS)
+    if solved:
+        return
+    known = 0
     while c.count < c.enough and (c.count > known or 0 < c.count and not settled):
         if c.count > known:
             extend_block(c, known)
@@ -232,7 +264,8 @@ cdef vectorised push_shortfalls(
             done[0] = c.block != NULL
             return
         # While defaulters are still being found, a rough answer is enough to find the next.
-        converge(c, ROUGH_SWEEPS if c.count > max(known, FEW) else 60 + c.count // 2, stop, &settled)
+        sweeps = ROUGH_SWEEPS if c.count > max(known, FEW) else 60 + c.count // 2
+        converge(c, sweeps, stop, &settled)
         if not settled and c.count == known:
             done[0] = settled = solve_exactly(c, stop)
             if not done[0]:

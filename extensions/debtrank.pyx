@@ -2,6 +2,7 @@
 
 from libc.string cimport memcpy
 
+from knockon.kernels._compiled.product cimport solve_total
 from knockon.kernels._compiled.support cimport add_multiple, is_set, vectorised
 
 import numpy as np
@@ -77,3 +78,30 @@ def propagate(
                     most, &stop[0], &settled,
                 )
     return settled
+
+
+def propagate_product(
+    const double[::1] weights, const double[::1] reach, double[:, ::1] stress,
+    const unsigned char[::1] stop,
+):
+    """The same for impact[i, j] = weights[i] reach[j]. Return which rows are left to `propagate`."""
+    cdef Py_ssize_t row, j, n = weights.shape[0]
+    damping = 1 / (1 + np.multiply(weights, reach))  # a bank does not lend to itself
+    cdef const double[::1] kept = damping, slope = damping * reach
+    cdef double[::1] base = np.empty(n)
+    result = np.zeros(stress.shape[0], np.uint8)
+    cdef unsigned char[::1] left = result
+    cdef double total
+    with nogil:
+        for row in range(stress.shape[0]):
+            total = 0
+            for j in range(n):
+                base[j] = stress[row, j] * kept[j]
+                total += weights[j] * stress[row, j]
+            if total == 0 or is_set(&stop[0]):  # no debtor is stressed, so nothing starts
+                continue
+            total = solve_total(n, &weights[0], &base[0], &slope[0])
+            left[row] = total < 0
+            for j in range(n * (total >= 0)):
+                stress[row, j] = max(min(base[j] + slope[j] * total, 1.0), stress[row, j])
+    return result.view(bool)

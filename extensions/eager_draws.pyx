@@ -8,29 +8,21 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from knockon.kernels._compiled.keyed cimport cross, draw_bits
-from knockon.kernels._compiled.masks cimport lanes_above
+from knockon.kernels._compiled.masks cimport count_lanes, lanes_above, list_lanes, tabulate_lanes
 from knockon.kernels._compiled.reach cimport (
-    LANES, QUANTILES, Group, Member, Reach, Tally, charge, const_words, look_up, pick_quantiles,
-    record, weight_of, words,
+    LANES, QUANTILES, Group, Member, Reach, Tally, look_up, pick_quantiles, record, weight_of,
 )
 from knockon.kernels._compiled.support cimport (
-    Scratch, inlined, is_set, take, take_doubles, take_ints, vectorised,
+    Scratch, const_floats, floats, inlined, is_set, take, take_doubles, take_ints, vectorised,
 )
+
+tabulate_lanes()
 
 cdef enum:
     BLOCK_CELLS = 2048  # draws times banks in flight, sized for the first-level cache
     BATCH = 32  # groups of claims hashed before their look-ups
     SCREENED = 32
-
-# For each 8-bit mask: how many lanes are set, and which.
-cdef uint8_t LANE_COUNT[256]
-cdef uint32_t LANE_LIST[256][LANES]
-for _mask in range(256):
-    for _lane in range(LANES):
-        if _mask >> _lane & 1:
-            LANE_LIST[_mask][LANE_COUNT[_mask]] = _lane
-            LANE_COUNT[_mask] += 1
-
+    FEW_GROUPS = 2  # up to here, skipping the empty groups of a row costs more than it saves
 
 cdef struct Claims:  # what one debtor owes a group
     float weight[LANES]
@@ -48,6 +40,7 @@ cdef struct Block:
     uint64_t* bits
     float* charges  # [draw, creditor]
     uint8_t* failed  # [draw, group], a bit a bank
+    uint8_t* fresh  # the same for the last round, by place among the active draws
     uint32_t* queue  # failures yet to be charged, as draw << 16 | member
     int* active
     int* calm_up_to  # the highest pick on the trigger that each creditor survives
@@ -72,9 +65,17 @@ cdef Row* gather_row(const Reach* reach, Block* block, int debtor) noexcept nogi
                 weight_of(reach, debtor, creditor) if creditor < reach.exposed else 0
             )
             owes |= row.claims[row.count].weight[lane] > 0
-        row.count += owes
+        row.count += owes or reach.groups <= FEW_GROUPS
     block.free_claims += row.count
     return row
+
+
+cdef inline inlined charge(
+    const_floats lgd, float relief, const_floats weight, floats charges
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        charges[lane] += (lgd[lane] - relief) * weight[lane]
 
 
 cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noexcept nogil:
@@ -103,7 +104,59 @@ cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noex
             charge(lgd + draw * LANES, relief, claims.weight, charges + draw * width)
 
 
-cdef inline inlined charge_queue(Reach* reach, Block* block, Py_ssize_t queued) noexcept nogil:
+cdef inline inlined note_failures(Reach* reach, Block* block, Py_ssize_t queued) noexcept nogil:
+    """Count the queued failures, and give each the random bits of its debts."""
+    cdef const uint32_t* queue = block.queue
+    cdef const uint64_t* numbers = block.numbers
+    cdef uint64_t* bits = block.bits
+    cdef double* size = block.size
+    cdef Member* members = reach.member
+    cdef Py_ssize_t item, draw, member
+    for item in range(queued):
+        draw, member = queue[item] >> 16, queue[item] & 0xFFFF
+        bits[item] = draw_bits(members[member].key, numbers[draw])
+        members[member].failures += 1
+        size[draw] += members[member].size
+        if block.rows[member].claims == NULL:
+            gather_row(reach, block, member)
+
+
+cdef inline inlined charge_whole_rows(
+    const Reach* reach, Block* block, Py_ssize_t groups, Py_ssize_t queued
+) noexcept nogil:
+    cdef uint32_t picks[BATCH * LANES]
+    cdef float lgd[BATCH * LANES]
+    cdef const uint32_t* queue = block.queue
+    cdef const uint64_t* bits = block.bits
+    cdef const Group* creditors = reach.group
+    cdef const Row* rows = block.rows
+    cdef const Claims* claims
+    cdef float* charges = block.charges
+    cdef float* target
+    cdef float relief = reach.relief
+    cdef Py_ssize_t k, group, count, first = 0
+    while first < queued:
+        count = min(BATCH // groups, queued - first)
+        for k in range(count):
+            for group in range(groups):
+                pick_quantiles(
+                    bits[first + k], creditors + group, picks + (k * groups + group) * LANES
+                )
+        look_up(count * groups, reach.quantiles, picks, lgd)
+        for k in range(count):
+            claims = rows[queue[first + k] & 0xFFFF].claims
+            target = charges + (queue[first + k] >> 16) * groups * LANES
+            for group in range(groups):
+                charge(
+                    lgd + (k * groups + group) * LANES, relief, claims[group].weight,
+                    target + group * LANES,
+                )
+        first += count
+
+
+cdef inline inlined charge_sparse_rows(
+    const Reach* reach, Block* block, Py_ssize_t queued
+) noexcept nogil:
     cdef uint32_t picks[BATCH * LANES]
     cdef float lgd[BATCH * LANES]
     cdef Claims* weights[BATCH]
@@ -111,22 +164,14 @@ cdef inline inlined charge_queue(Reach* reach, Block* block, Py_ssize_t queued) 
     cdef const Group* groups = reach.group
     cdef Claims* claims
     cdef const Row* row
-    cdef Member* debtor
     cdef float* charges
     cdef float relief = reach.relief
-    cdef uint64_t bits
-    cdef Py_ssize_t item, draw, _, k, member, waiting = 0, width = reach.groups * LANES
+    cdef Py_ssize_t item, _, k, waiting = 0, width = reach.groups * LANES
     for item in range(queued):
-        draw, member = block.queue[item] >> 16, block.queue[item] & 0xFFFF
-        debtor, row = reach.member + member, block.rows + member
-        debtor.failures += 1
-        block.size[draw] += debtor.size
-        if row.claims == NULL:
-            gather_row(reach, block, member)
-        bits = draw_bits(debtor.key, block.numbers[draw])
-        charges, claims = block.charges + draw * width, row.claims
+        row = block.rows + (block.queue[item] & 0xFFFF)
+        charges, claims = block.charges + (block.queue[item] >> 16) * width, row.claims
         for _ in range(row.count):
-            pick_quantiles(bits, groups + claims.group, picks + waiting * LANES)
+            pick_quantiles(block.bits[item], groups + claims.group, picks + waiting * LANES)
             weights[waiting], targets[waiting] = claims, charges + claims.group * LANES
             claims += 1
             waiting += 1
@@ -140,39 +185,53 @@ cdef inline inlined charge_queue(Reach* reach, Block* block, Py_ssize_t queued) 
         charge(lgd + k * LANES, relief, weights[k].weight, targets[k])
 
 
-cdef inline inlined enqueue(const_words lanes, uint32_t base, words queue) noexcept nogil:
-    """Write all eight lanes; the caller keeps only those that were set. That saves a branch."""
-    cdef Py_ssize_t lane
-    for lane in range(LANES):
-        queue[lane] = base + lanes[lane]
-
-
 cdef inline inlined test_banks(
     const Reach* reach, Block* block, Py_ssize_t groups, int this_round, Py_ssize_t* active,
     Py_ssize_t* queue_length,
 ) noexcept nogil:
-    """Queue the banks that have just failed, and keep only the draws that have any."""
+    """Queue the banks that have just failed, and keep only the draws that have any.
+
+    Where a store goes depends on the tests, and loads wait for it, so the tests come first.
+    """
     cdef const Group* creditors = reach.group
     cdef const float* charges = block.charges
     cdef uint8_t* failed = block.failed
+    cdef uint8_t* fresh = block.fresh
     cdef uint32_t* queue = block.queue
     cdef int* draws = block.active
     cdef int* count = block.count
     cdef int* rounds = block.rounds
     cdef Py_ssize_t k, draw, group, before, queued = 0, still = 0
-    cdef unsigned fresh
+    cdef unsigned above
+    for k in range(active[0]):
+        draw = draws[k]
+        for group in range(groups):
+            above = lanes_above(charges + (draw * groups + group) * LANES, creditors[group].limit)
+            fresh[k * groups + group] = above & ~failed[draw * groups + group]
+            failed[draw * groups + group] |= above
     for k in range(active[0]):
         draw, before = draws[k], queued
         for group in range(groups):
-            fresh = lanes_above(charges + (draw * groups + group) * LANES, creditors[group].limit)
-            fresh &= ~failed[draw * groups + group]
-            failed[draw * groups + group] |= fresh
-            enqueue(LANE_LIST[fresh], draw << 16 | group * LANES, queue + queued)
-            queued += LANE_COUNT[fresh]
+            above = fresh[k * groups + group]
+            queued += count_lanes(above)
+            list_lanes(above, draw << 16 | group * LANES, queue + queued - count_lanes(above))
         count[draw] += queued - before
         rounds[draw], draws[still] = this_round, draw
         still += queued > before
     active[0], queue_length[0] = still, queued
+
+
+cdef inline inlined run_rounds(Reach* reach, Block* block, Py_ssize_t groups) noexcept nogil:
+    cdef Py_ssize_t queued = 1, active = block.draws
+    cdef int this_round = 0
+    while queued:
+        test_banks(reach, block, groups, this_round, &active, &queued)
+        note_failures(reach, block, queued)
+        if groups <= FEW_GROUPS:
+            charge_whole_rows(reach, block, groups, queued)
+        else:
+            charge_sparse_rows(reach, block, queued)
+        this_round += 1
 
 
 cdef inline inlined sum_charges(const Block* block, Py_ssize_t width, int sign) noexcept nogil:
@@ -190,8 +249,7 @@ cdef inline inlined sum_charges(const Block* block, Py_ssize_t width, int sign) 
 
 
 cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
-    cdef Py_ssize_t k, queued = 1, groups = reach.groups, active = block.draws
-    cdef int this_round = 0
+    cdef Py_ssize_t k, groups = reach.groups, active = block.draws
     memset(block.charges, 0, active * groups * LANES * sizeof(float))
     memset(block.failed, 0, active * groups)
     memset(block.count, 0, active * sizeof(int))
@@ -201,16 +259,13 @@ cdef vectorised run_block(Reach* reach, Block* block) noexcept nogil:
     for k in range(reach.triggers):
         charge_trigger(reach, block, reach.exposed + k)
     sum_charges(block, groups * LANES, -1)  # claims on the trigger are counted at the mean LGD
-    while queued:
-        # With the count of groups as a constant, the compiler unrolls the commonest cases.
-        if groups == 1:
-            test_banks(reach, block, 1, this_round, &active, &queued)
-        elif groups == 2:
-            test_banks(reach, block, 2, this_round, &active, &queued)
-        else:
-            test_banks(reach, block, groups, this_round, &active, &queued)
-        charge_queue(reach, block, queued)
-        this_round += 1
+    # With the count of groups as a constant, the compiler unrolls the commonest cases.
+    if groups == 1:
+        run_rounds(reach, block, 1)
+    elif groups == 2:
+        run_rounds(reach, block, 2)
+    else:
+        run_rounds(reach, block, groups)
     sum_charges(block, groups * LANES, 1)
 
 
@@ -273,8 +328,10 @@ cdef void draw_eagerly(Reach* reach, Tally* tally, Scratch* scratch) noexcept no
         draws=0, numbers=<uint64_t*>take(scratch, most, 8),
         rows=<Row*>take(scratch, members, sizeof(Row)),
         free_claims=<Claims*>take(scratch, members * reach.groups, sizeof(Claims)),
-        bits=<uint64_t*>take(scratch, most, 8), charges=<float*>take(scratch, most * width, 4),
+        bits=<uint64_t*>take(scratch, most * width, 8),
+        charges=<float*>take(scratch, most * width, 4),
         failed=<uint8_t*>take(scratch, most * reach.groups, 1),
+        fresh=<uint8_t*>take(scratch, most * reach.groups, 1),
         queue=<uint32_t*>take(scratch, most * width + LANES, 4), active=take_ints(scratch, most),
         calm_up_to=take_ints(scratch, width), screened=0, count=take_ints(scratch, most),
         rounds=take_ints(scratch, most), size=take_doubles(scratch, most),

@@ -1,4 +1,4 @@
-"""Cascades in which a claim is drawn only if its holder's fate may depend on it: for many creditors.
+"""Cascades in which a claim is drawn only if a bank's fate may depend on it: for many creditors.
 
 Adding up exposures is cheap, and bounds each creditor's charges from both sides. A group's claims
 are drawn, largest debtor first, only while those bounds straddle one of its limits. Draws are
@@ -13,14 +13,18 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from knockon.kernels._compiled.keyed cimport draw_bits
-from knockon.kernels._compiled.masks cimport lanes_above, lowest_bit
+from knockon.kernels._compiled.masks cimport (
+    count_lanes, lanes_above, list_lanes, lowest_bit, tabulate_lanes,
+)
 from knockon.kernels._compiled.ranking cimport Ranked, sort_by_value
 from knockon.kernels._compiled.reach cimport (
-    LANES, Reach, Tally, charge, look_up, pick_quantiles, record, weight_of,
+    LANES, Reach, Tally, look_up, pick_quantiles, record, weight_of,
 )
 from knockon.kernels._compiled.support cimport (
     Scratch, const_floats, floats, inlined, is_set, take, take_doubles, take_ints, vectorised,
 )
+
+tabulate_lanes()
 
 cdef enum:
     BAND = 32  # creditors
@@ -41,11 +45,17 @@ cdef struct Progress:  # a group's claims as far as they have been drawn
     float weight[LANES]
     float alarm[LANES]  # the exposure above which a creditor may have failed
     int claims
-    unsigned failed
+    unsigned failed  # a bit a creditor
+    unsigned listed
 
 cdef struct Debt:  # a failed bank that owes something
     const float* row
     uint64_t bits
+
+cdef struct Doubt:  # a group whose claims are being drawn
+    const float* claims[BATCH]
+    int group
+    int word  # where in its set of debtors to go on
 
 cdef struct Work:
     Py_ssize_t width  # of a row: a weight for each creditor, and then a danger for each band
@@ -64,7 +74,12 @@ cdef struct Work:
     uint64_t* owing
     uint64_t* drawn  # a set for each group
     const float** failed_rows
-    int* failed
+    uint32_t* failed
+    Debt no_debt
+    int* alarmed
+    Doubt* doubts
+    uint32_t* picks
+    float* lgd
     double* surprises  # summed over the draws: charges beyond those at the mean LGD
 
 
@@ -117,29 +132,50 @@ cdef inline inlined watch(Work* work, Py_ssize_t groups, int debts) noexcept nog
     cdef Progress* progress
     for group in range(work.watched, groups):
         progress = work.progress + group
-        progress.claims, progress.failed = 0, 0
+        progress.claims, progress.failed, progress.listed = 0, 0, 0
         for lane in range(LANES):
             progress.charges[lane], progress.weight[lane] = 0, 0
             progress.alarm[lane] = work.slopes[group].first_alarm[lane]
+    memset(work.drawn + work.watched * work.words, 0, (groups - work.watched) * work.words * 8)
     add_rows(work, 0, debts, work.watched * LANES, groups * LANES)
     work.watched = groups
 
 
-cdef inline inlined draw_batch(
-    const Reach* reach, const Debt** debts, Py_ssize_t group, floats charges, floats weight
+cdef inline inlined choose_claims(
+    const Reach* reach, Work* work, Doubt* doubt, int debts, uint32_t* picks
 ) noexcept nogil:
-    cdef uint32_t picks[BATCH * LANES]
-    cdef float lgd[BATCH * LANES]
-    cdef const float* claims
-    cdef Py_ssize_t k, lane
+    """Take a group's next batch: its largest undrawn debtors, and empty rows if they run out."""
+    cdef Py_ssize_t k, group = doubt.group, word = doubt.word
+    cdef Progress* progress = work.progress + group
+    cdef uint64_t* drawn = work.drawn + group * work.words
+    cdef uint64_t pending = work.owing[word] & ~drawn[word]
+    cdef const Debt* debt
+    cdef int count = min(<int>BATCH, debts - progress.claims)
     for k in range(BATCH):
-        pick_quantiles(debts[k].bits, reach.group + group, picks + k * LANES)
-    look_up(BATCH, reach.quantiles, picks, lgd)
-    for k in range(BATCH):
-        claims = debts[k].row + group * LANES
-        charge(lgd + k * LANES, reach.relief, claims, charges)
-        for lane in range(LANES):
-            weight[lane] += claims[lane]
+        debt = &work.no_debt
+        if k < count:
+            while not pending:
+                drawn[word] = work.owing[word]
+                word += 1
+                pending = work.owing[word] & ~drawn[word]
+            debt = work.debts + 64 * word + lowest_bit(pending)
+            pending &= pending - 1
+        doubt.claims[k] = debt.row + group * LANES
+        pick_quantiles(debt.bits, reach.group + group, picks + k * LANES)
+    drawn[word], doubt.word = work.owing[word] & ~pending, word
+    progress.claims += count
+
+
+cdef inline inlined charge_batch(
+    const_floats lgd, float relief, const_floats a, const_floats b, const_floats c, const_floats d,
+    floats charges, floats weight,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(LANES):
+        weight[j] += (a[j] + b[j]) + (c[j] + d[j])
+        charges[j] += ((lgd[j] - relief) * a[j] + (lgd[LANES + j] - relief) * b[j]) + (
+            (lgd[2 * LANES + j] - relief) * c[j] + (lgd[3 * LANES + j] - relief) * d[j]
+        )
 
 
 cdef inline inlined bound(
@@ -150,7 +186,8 @@ cdef inline inlined bound(
     cdef float rest
     for lane in range(LANES):
         rest = (exposure[lane] * (1 + MARGIN) - weight[lane]) * undrawn
-        least[lane], most[lane] = charges[lane] - relief * rest, charges[lane] + steepest[lane] * rest
+        least[lane] = charges[lane] - relief * rest
+        most[lane] = charges[lane] + steepest[lane] * rest
 
 
 cdef inline inlined set_alarms(
@@ -162,50 +199,62 @@ cdef inline inlined set_alarms(
         alarm[lane] = alarm_of(limit[lane] - charges[lane], weight[lane], inverse[lane])
 
 
-cdef inline inlined decide(
-    const Reach* reach, Work* work, Py_ssize_t group, int debts, int* failures
-) noexcept nogil:
-    """Draw a group's claims until each creditor has surely failed or surely not."""
-    cdef Progress* progress = work.progress + group
-    cdef const Slopes* slopes = work.slopes + group
-    cdef const float* limit = reach.group[group].limit
-    cdef uint64_t* drawn = work.drawn + group * work.words
-    cdef const Debt* batch[BATCH]
-    cdef Debt no_debt = Debt(work.no_row, 0)
+cdef inline inlined decide(const Reach* reach, Work* work, int doubts, int debts) noexcept nogil:
+    """Draw the claims of the groups in doubt until each creditor has surely failed or surely not.
+
+    All the groups take each step together, so that their table look-ups overlap.
+    """
     cdef float least[LANES]
     cdef float most[LANES]
-    cdef Py_ssize_t k, count, word = 0
-    cdef uint64_t pending
-    cdef unsigned fails, doubtful = ALL_LANES
-    if progress.claims == 0:
-        memset(drawn, 0, work.words * sizeof(uint64_t))
-    pending = work.owing[0] & ~drawn[0]
-    while doubtful:
-        count = min(<int>BATCH, debts - progress.claims)
-        for k in range(BATCH):
-            batch[k] = &no_debt
-        for k in range(count):
-            while not pending:
-                drawn[word] = work.owing[word]
-                word += 1
-                pending = work.owing[word] & ~drawn[word]
-            batch[k] = work.debts + 64 * word + lowest_bit(pending)
-            pending &= pending - 1
-        draw_batch(reach, batch, group, progress.charges, progress.weight)
-        progress.claims += count
-        bound(
-            work.exposure + group * LANES, progress.charges, progress.weight, slopes.steepest,
-            reach.relief, progress.claims < debts, least, most,
+    cdef const float* limit
+    cdef Progress* progress
+    cdef Doubt* doubt
+    cdef Py_ssize_t k, group, still
+    while doubts:
+        for k in range(doubts):
+            choose_claims(reach, work, work.doubts + k, debts, work.picks + k * BATCH * LANES)
+        look_up(doubts * BATCH, reach.quantiles, work.picks, work.lgd)
+        still = 0
+        for k in range(doubts):
+            doubt, group = work.doubts + k, work.doubts[k].group
+            progress, limit = work.progress + group, reach.group[group].limit
+            charge_batch(
+                work.lgd + k * BATCH * LANES, reach.relief, doubt.claims[0], doubt.claims[1],
+                doubt.claims[2], doubt.claims[3], progress.charges, progress.weight,
+            )
+            bound(
+                work.exposure + group * LANES, progress.charges, progress.weight,
+                work.slopes[group].steepest, reach.relief, progress.claims < debts, least, most,
+            )
+            progress.failed |= lanes_above(least, limit)
+            work.doubts[still].group, work.doubts[still].word = group, doubt.word
+            still += lanes_above(most, limit) & ~progress.failed != 0
+        doubts = still
+
+
+cdef inline inlined run_round(
+    const Reach* reach, Work* work, Py_ssize_t first_group, int debts, int* failures
+) noexcept nogil:
+    cdef Progress* progress
+    cdef Py_ssize_t k, group
+    cdef int alarms = 0
+    cdef unsigned fresh
+    for group in range(first_group, work.watched):
+        progress = work.progress + group
+        work.alarmed[alarms] = group
+        alarms += lanes_above(work.exposure + group * LANES, progress.alarm) & ~progress.failed != 0
+    for k in range(alarms):
+        work.doubts[k].group, work.doubts[k].word = work.alarmed[k], 0
+    decide(reach, work, alarms, debts)
+    for k in range(alarms):
+        group, progress = work.alarmed[k], work.progress + work.alarmed[k]
+        set_alarms(
+            reach.group[group].limit, progress.charges, progress.weight,
+            work.slopes[group].inverse, progress.alarm,
         )
-        fails = lanes_above(least, limit) & ~progress.failed
-        doubtful = lanes_above(most, limit) & ~(progress.failed | fails)
-    drawn[word] = work.owing[word] & ~pending
-    set_alarms(limit, progress.charges, progress.weight, slopes.inverse, progress.alarm)
-    progress.failed |= fails
-    while fails:
-        work.failed[failures[0]] = group * LANES + lowest_bit(fails)
-        failures[0] += 1
-        fails &= fails - 1
+        fresh, progress.listed = progress.failed & ~progress.listed, progress.failed
+        list_lanes(fresh, group * LANES, work.failed + failures[0])
+        failures[0] += count_lanes(fresh)
 
 
 cdef inline inlined list_debts(
@@ -258,10 +307,7 @@ cdef vectorised run_draw(Reach* reach, Work* work, Tally* tally, uint64_t draw) 
             if work.exposure[dangers + band] > 1 - MARGIN:
                 watch(work, min((band + 1) * BAND // LANES, reach.groups), debts)
                 break
-        for group in range(lost, work.watched):
-            progress = work.progress + group
-            if lanes_above(work.exposure + group * LANES, progress.alarm) & ~progress.failed:
-                decide(reach, work, group, debts, &failures)
+        run_round(reach, work, lost, debts, &failures)
         while lost < work.watched and work.progress[lost].failed == ALL_LANES:
             lost += 1
         rounds += 1
@@ -322,10 +368,14 @@ cdef void draw_lazily(Reach* reach, Tally* tally, Scratch* scratch) noexcept nog
         debts=<Debt*>take(scratch, members, sizeof(Debt)), owing=<uint64_t*>take(scratch, words, 8),
         drawn=<uint64_t*>take(scratch, groups * words, 8),
         failed_rows=<const float**>take(scratch, members + 4, sizeof(float*)),
-        failed=take_ints(scratch, members), surprises=take_doubles(scratch, width),
+        failed=<uint32_t*>take(scratch, members + LANES, 4), no_debt=Debt(NULL, 0),
+        alarmed=take_ints(scratch, groups + 1), doubts=<Doubt*>take(scratch, groups, sizeof(Doubt)),
+        picks=<uint32_t*>take(scratch, width * BATCH, 4),
+        lgd=<float*>take(scratch, width * BATCH, 4), surprises=take_doubles(scratch, width),
     )
     if scratch.failed:
         return
+    work.no_debt.row = work.no_row
     rank_debtors(reach, ranked, work.rank)
     find_slopes(reach, &work)
     for draw in range(reach.first_draw, reach.first_draw + reach.draws):

@@ -15,7 +15,7 @@ from libc.string cimport memcpy, memset
 
 from knockon.kernels._compiled.support cimport (
     DONE, INFEASIBLE, NOT_CONVERGED, STOPPED, Scratch, Status, add_multiple, close_scratch,
-    const_doubles, doubles, inlined, open_scratch, prefetch, take_doubles, vectorised,
+    const_doubles, doubles, inlined, open_scratch, take_doubles, vectorised,
 )
 
 import numpy as np

@@ -67,6 +67,6 @@ def clear(
             outputs = payments[part], equity[part], status[part]
             clear_rows(matrix, rows[part], debt, equal, alpha, beta, *outputs, workers.stop)
 
-        workers.each(run, spans(len(rows), max(16, 100_000 // n)))
+        workers.each(run, spans(len(rows), max(16, len(rows) // (4 * workers.count))))
     shape = assets.shape
     return ClearingResult(payments.reshape(shape), equity.reshape(shape), status.reshape(shape))

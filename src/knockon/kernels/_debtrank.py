@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from knockon._errors import ConvergenceError, InputError
 from knockon.kernels import _checks
-from knockon.kernels._checks import Floats
-from knockon.kernels._compiled.debtrank import propagate
+from knockon.kernels._checks import Bools, Floats
+from knockon.kernels._compiled.debtrank import propagate, propagate_product
+from knockon.kernels._compiled.product import factors
 from knockon.kernels._threads import Workers, spans
 
 
@@ -28,12 +29,36 @@ def debtrank(
     initial = _checks.scenarios("stress", stress, n)
     if initial.max() > 1:
         raise InputError(f"stress reaches {initial.max():g}; give shares of capital from 0 to 1.")
+    final, buffers = np.array(initial, ndmin=2), np.maximum(buffers, 1e-150)
+    left = _spread_through_product(matrix, buffers, final, threads)
+    if left.any():
+        final[left] = _spread(matrix, buffers, final[left], threads)
+    return DebtRankResult(final.reshape(initial.shape))
+
+
+def _spread_through_product(
+    matrix: Floats, buffers: Floats, stress: Floats, threads: int | None
+) -> Bools:
+    """Raise in place the rows of `stress` that product form can solve, and mark the others."""
+    found = factors(matrix)
+    if found is None or (found[1] > 1e100 * buffers).any():
+        return np.ones(len(stress), bool)
+    weights, reach = found[0], found[1] / buffers
+    with Workers(threads, 20 * stress.size) as workers:
+        parts = workers.map(
+            lambda span: propagate_product(weights, reach, stress[slice(*span)], workers.stop),
+            spans(len(stress), 500_000 // len(matrix)),
+        )
+        return np.concatenate(list(parts))
+
+
+def _spread(matrix: Floats, buffers: Floats, initial: Floats, threads: int | None) -> Floats:
     owes = matrix.any(1)
     if not owes.any():
-        return DebtRankResult(initial.copy())
+        return initial
     order = np.argsort(~owes, kind="stable")
-    impact = matrix[np.ix_(order[: owes.sum()], order)] / np.maximum(buffers[order], 1e-150)
-    final = np.ascontiguousarray(np.atleast_2d(initial)[:, order])
+    impact = matrix[np.ix_(order[: owes.sum()], order)] / buffers[order]
+    final = np.ascontiguousarray(initial[:, order])
     most = max(10_000, 10**9 // (len(impact) + 10) ** 2)
     with Workers(threads, 100 * impact.size * len(final)) as workers:
         pieces = spans(len(final), 10**6 // impact.size)
@@ -44,4 +69,4 @@ def debtrank(
                 f"DebtRank is still rising after {most:,} rounds: losses circle a loop that passes "
                 "on almost exactly all of them. Check the capital of the most exposed banks."
             )
-    return DebtRankResult(final[:, np.argsort(order)].reshape(initial.shape))
+    return final[:, np.argsort(order)]

@@ -22,6 +22,9 @@ cdef struct Clearing:
     double* shortfall  # what each bank fails to receive
     # Working space:
     double* room
+    bint product  # whether liabilities[i, j] is u[i] v[j]
+    double* u
+    double* v
     Scratch* scratch
     double* block  # the debts among the defaulters; it and all that follows are in their order
     Py_ssize_t stride

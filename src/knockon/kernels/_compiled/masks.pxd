@@ -1,9 +1,12 @@
 # Comparisons that give a bit for each value. Compilers do not find these instructions themselves.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+from knockon.kernels._compiled.support cimport const_words, inlined, words
 
 cdef extern from *:
     """
+    #include <stdint.h>
     #if defined(__SSE2__) || defined(_M_X64)
     #include <emmintrin.h>
     static inline unsigned knockon_eight_above(const float *x, const float *limit) {
@@ -33,7 +36,13 @@ cdef extern from *:
         return place;
     }
     #endif
+    static uint32_t knockon_lane_list[256][8];
+    static uint8_t knockon_lane_count[256];
     """
+    # For each mask of eight lanes: which are set, and how many.
+    uint32_t LANE_LIST "knockon_lane_list"[256][8]
+    uint8_t LANE_COUNT "knockon_lane_count"[256]
+
     unsigned lanes_above "knockon_eight_above"(const float* x, const float* limit) noexcept nogil
     unsigned four_above "knockon_four_above"(const double* x, const double* limit) noexcept nogil
     int lowest_bit "knockon_lowest_bit"(uint64_t bits) noexcept nogil
@@ -49,3 +58,25 @@ cdef inline uint64_t doubles_above(
     for j in range(whole, count):
         above |= <uint64_t>(x[j] > limit[j]) << j
     return above
+
+cdef inline void tabulate_lanes() noexcept:
+    """Each module that lists lanes calls this once, on import."""
+    cdef int mask, lane, count
+    for mask in range(256):
+        count = 0
+        for lane in range(8):
+            LANE_LIST[mask][count] = lane
+            count += mask >> lane & 1
+        LANE_COUNT[mask] = count
+
+cdef inline int count_lanes(unsigned mask) noexcept nogil:
+    return LANE_COUNT[mask]
+
+cdef inline inlined offset_lanes(const_words lanes, uint32_t base, words listed) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(8):
+        listed[k] = base + lanes[k]
+
+cdef inline inlined list_lanes(unsigned mask, uint32_t base, uint32_t* listed) noexcept nogil:
+    """Write base + lane for each lane that is set, then filler up to eight. That saves a branch."""
+    offset_lanes(LANE_LIST[mask], base, listed)

@@ -6,11 +6,7 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from knockon.kernels._compiled.keyed cimport cross
-from knockon.kernels._compiled.support cimport const_floats, floats, inlined
-
-cdef extern from *:
-    ctypedef uint32_t* words "uint32_t *__restrict"
-    ctypedef const uint32_t* const_words "const uint32_t *__restrict"
+from knockon.kernels._compiled.support cimport const_floats, const_words, floats, inlined, words
 
 cdef enum:
     LANES = 8
@@ -73,13 +69,6 @@ cdef inline inlined look_up(
     cdef Py_ssize_t k
     for k in range(groups * LANES):
         lgd[k] = quantiles[picks[k]]
-
-cdef inline inlined charge(
-    const_floats lgd, float relief, const_floats weight, floats charges
-) noexcept nogil:
-    cdef Py_ssize_t lane
-    for lane in range(LANES):
-        charges[lane] += (lgd[lane] - relief) * weight[lane]
 
 cdef inline void record(
     Tally* tally, int failed, int rounds, double size, int64_t draws

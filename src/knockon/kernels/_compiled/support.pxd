@@ -1,5 +1,6 @@
 # What every kernel shares: vector dispatch, scratch memory and the flag that stops long work.
 
+from libc.stdint cimport uint32_t
 from libc.stdlib cimport calloc, free
 
 cdef extern from *:
@@ -12,10 +13,8 @@ cdef extern from *:
     #endif
     #if defined(__GNUC__)
     #define KNOCKON_INLINED __attribute__((always_inline))
-    #define knockon_prefetch(address) __builtin_prefetch(address, 0, 2)
     #else
     #define KNOCKON_INLINED
-    #define knockon_prefetch(address)
     #endif
     #ifdef __SANITIZE_ADDRESS__
     #define KNOCKON_ALIGNMENT 16  /* as calloc's own, so that no slack hides an overrun */
@@ -36,12 +35,13 @@ cdef extern from *:
     ctypedef const double* const_doubles "const double *__restrict"
     ctypedef float* floats "float *__restrict"
     ctypedef const float* const_floats "const float *__restrict"
+    ctypedef uint32_t* words "uint32_t *__restrict"
+    ctypedef const uint32_t* const_words "const uint32_t *__restrict"
 
     # Amounts this close, relative to their size, are equal: 0.1 * 3 ties with 0.3 in any unit.
     const double ROUNDING "KNOCKON_ROUNDING"
     const size_t ALIGNMENT "KNOCKON_ALIGNMENT"
 
-    void prefetch "knockon_prefetch"(const void* address) noexcept nogil
     bint is_set "knockon_is_set"(const unsigned char* flag) noexcept nogil
 
 cdef enum Status:

@@ -1,0 +1,3 @@
+from knockon.kernels._checks import Floats
+
+def factors(matrix: Floats) -> Floats | None: ...
