@@ -134,3 +134,18 @@ def test_the_command_prints_stores_and_repeats(run):
     stored = knockon.Store().load()
     assert len(stored["dominance"].filter(metric="failures")) == 8 * 7 * 2
     assert_same_tables(knockon.rerun(stored, threads=1), stored)
+
+
+def test_365_days_are_exactly_one_year():
+    """Without noise, assets that fall to the debt just within a year do so on day 365."""
+    banks = pl.DataFrame(
+        {
+            "bank": ["A"],
+            "total_assets": 100.0,
+            "total_liabilities": 100 * np.exp(-0.09999),
+            "drift": -0.1,
+            "volatility": 1e-8,
+        }
+    )
+    result = knockon.evolve(banks, days=400, paths=2)
+    assert result["default_sequences"]["day"].to_list() == [365]

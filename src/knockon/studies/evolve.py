@@ -27,9 +27,9 @@ from knockon.studies._statistics import mean_variance
 from knockon.studies.clear import STATUSES
 
 DEPENDENCES = ("correlated", "common")
-DAYS_A_YEAR = 365
+STEPS_A_YEAR = 365  # whole days, so that --days 365 is a horizon of exactly one year
 MOST_PATHS = 10**8
-MOST_DAYS = 30 * DAYS_A_YEAR
+MOST_DAYS = 30 * STEPS_A_YEAR
 MOST_BANKS = 2000
 
 
@@ -116,7 +116,7 @@ def evolve(
     job = _Job(
         settings,
         draft.seed,
-        loader.load(settings, settings.days / DAYS_A_YEAR, runner),
+        loader.load(settings, settings.days / STEPS_A_YEAR, runner),
         loader.linked,
     )
     if max(len(economy.system.banks) for economy in job.economies) > MOST_BANKS:
@@ -203,13 +203,13 @@ class _Job:
             calendar, log_assets, log_debt = _history(economy)
         else:
             volatility = system.columns["volatility"]
-            years = np.arange(settings.days + 1)[:, None] / DAYS_A_YEAR
+            years = np.arange(settings.days + 1)[:, None] / STEPS_A_YEAR
             log_assets = (
                 np.log(system.columns["asset_value"])
                 + (system.columns["drift"] - volatility**2 / 2) * years
             )
             log_debt = np.log(system.columns["debt"]) + economy.rate * years
-            root = self._root(economy, task.dependence) * volatility[:, None] / DAYS_A_YEAR**0.5
+            root = self._root(economy, task.dependence) * volatility[:, None] / STEPS_A_YEAR**0.5
         model = PathModel(
             network=network,
             sparse=task.method == "min-density",
