@@ -63,3 +63,20 @@ def test_the_fdic_losses():
 def test_samples_that_fit_no_beta(values):
     with pytest.raises(InputError, match="no beta can be fitted"):
         fit(values)
+
+
+LOSSES = "a,0.1\na,0.5\na,0.8\n" * 4
+
+
+@pytest.mark.parametrize("command", ["fit-lgd", "cascade example:kenya --lgd"])
+@pytest.mark.parametrize("text", [",-", "(name),", "Shares of the claim"])
+def test_text_below_the_header_is_refused_by_row(run, command, text):
+    Path("l.csv").write_text(f"group,lgd\n{text}\n{LOSSES}")
+    assert "l.csv, row 2, column lgd: there is no LGD" in run(f"{command} l.csv", 2).stderr
+
+
+def test_a_loss_without_an_lgd_is_left_out_by_row():
+    Path("l.csv").write_text(f"group,lgd\na,\n{LOSSES}b,n/a\n")
+    result = knockon.fit_lgd("l.csv")
+    assert result.warnings[0] == "l.csv, row 2 and 15: left out, having no LGD."
+    assert result["lgd_fits"]["observations"][0] == 12

@@ -21,6 +21,8 @@ class Grid:
     cells: pl.DataFrame
     headers: list[str] | None = None
     """None until the header row has been found."""
+    header_row: int | None = None
+    """Its number, in a format whose header is a row like any other."""
     delimiter: str | None = None
     widths: pl.DataFrame | None = None
     """The number of fields in each row of a text file."""

@@ -53,6 +53,7 @@ def _take_header(grid: Grid, schema: Schema, renames: Mapping[str, str]) -> None
     grid.headers = [(cell or "").removeprefix(EXACT) for cell in header]
     repeated = pl.all_horizontal(pl.col(str(i)).eq_missing(cell) for i, cell in enumerate(header))
     grid.cells = grid.cells.filter(pl.col("row") > number, ~repeated)
+    grid.header_row = number
     grid.notes.append(f"header in row {number}")
 
 

@@ -82,6 +82,8 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
         table.frame = table.frame.drop_nulls("amount")  # a dash in a matrix is no link
     if schema.name == "banks" and table.has("bank"):
         _find_sums(table)
+    if schema.name == "losses" and table.has("lgd"):
+        _drop_empty_losses(table, below_header=grid.header_row is not None)
     _check_key(table)
     table.whole = table.frame
     return table
@@ -244,6 +246,21 @@ def _find_sums(table: Table) -> None:
             "", pl.Series(rows), f"{{bank!r}} is the sum of the other rows, and {outcome}."
         )
     table.frame = table.frame.filter(~(is_sum & named))
+
+
+def _drop_empty_losses(table: Table, below_header: bool) -> None:
+    """Losses have no key whose absence would give away a row of units, so its place has to."""
+    empty = pl.col("lgd").is_null()
+    is_text = pl.lit(below_header) & ((~empty).cum_sum() == 0)
+    if table.has("date"):
+        is_text &= pl.col("date").is_null()
+    if table.has("group"):
+        is_text &= pl.col("group").is_null() | empty.all().over("group")
+    message = "there is no LGD just below the header. Remove the row if it holds units or text."
+    table.complain("lgd", is_text, message)
+    if len(rows := table.frame.filter(empty & ~is_text)["row"]):
+        table.warnings.append(f"{table.origin}, row {listing(rows)}: left out, having no LGD.")
+    table.frame = table.frame.filter(~empty)
 
 
 def _check_key(table: Table) -> None:

@@ -122,9 +122,7 @@ def _read_sample(draft: Draft, source: TableLike) -> Resampled | None:
     message = "{lgd:g} is not between 0 and 1. Correct it or remove the row."
     if problems := table.describe("lgd", ~pl.col("lgd").is_between(0, 1), message):
         raise InputError(*problems)
-    if empty := table.frame["lgd"].null_count():
-        draft.warnings.append(f"{table.origin}: rows without an LGD were left out ({empty:,}).")
-    return Resampled(table.frame["lgd"].drop_nulls().to_numpy())
+    return Resampled(table.frame["lgd"].to_numpy())
 
 
 def model_for(choice: Choice, columns: Mapping[str, Floats]) -> LgdModel:

@@ -74,9 +74,7 @@ def fit_lgd(
     frame = draft.inputs["losses"] = table.stored().drop("date", strict=False)
     if clipped := len(frame.filter(outside)):
         draft.warnings.append(f"{clipped:,} of {len(frame):,} values were clipped to 0 or 1.")
-    if empty := frame["lgd"].null_count():
-        draft.warnings.append(f"Rows without an LGD were left out ({empty:,}).")
-    frame = frame.drop_nulls("lgd").with_columns(pl.col("lgd").clip(0, 1))
+    frame = frame.with_columns(pl.col("lgd").clip(0, 1))
     samples: list[tuple[str | None, pl.DataFrame]] = [(None, frame)]
     if "group" in frame.columns:
         samples += [
