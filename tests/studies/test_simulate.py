@@ -174,6 +174,29 @@ class TestClear:
         assert rows.select("equity", "owed").rows() == [(5, 6), (3, 8), (10, 0)]
         assert pooled(result)["mean"].to_list() == [0, 3]
 
+    @pytest.mark.parametrize(
+        ("columns", "expected"),
+        [
+            ({"interbank_assets": [20, 20, 51]}, "interbank_assets is above total_assets for C"),
+            ({"interbank_liabilities": [20, 20, 41]}, "is above total_liabilities for C"),
+            (
+                {"interbank_liabilities": [20, 20, 41], "book_equity": [5, 3, 10]},
+                "is above total_liabilities for C",
+            ),
+            ({"book_equity": [5, 3, 31]}, "exceed the whole debt, so external debt is negative: C"),
+        ],
+    )
+    def test_a_position_above_its_total_is_warned_of_once(self, columns, expected):
+        banks = self.banks.with_columns(interbank_assets=20, interbank_liabilities=20)
+        banks = banks.with_columns(pl.Series(*column) for column in columns.items())
+        (warning,) = (text for text in knockon.clear(banks).warnings if "whole market" not in text)
+        assert expected in warning
+
+    @pytest.mark.parametrize("study", [knockon.clear, knockon.cascade, knockon.network])
+    def test_exposures_above_the_balance_sheet_are_warned_of_once(self, study):
+        (warning,) = study(self.banks, exposures=links(("C", "A", 60))).warnings
+        assert "more than the total_assets of C" in warning
+
     def test_the_outside_always_pays(self):
         banks = self.banks.with_columns(interbank_assets=20, interbank_liabilities=0)
         assert knockon.clear(banks, shock=0.05, alpha=0, beta=0)["clearings"][

@@ -59,14 +59,18 @@ def _where(rows: pl.DataFrame) -> str:
     )
 
 
+def above(table: Table, part: str, whole: str) -> pl.Expr:
+    """The rows in which one column exceeds another by more than rounding."""
+    if not table.has(part, whole):
+        return pl.lit(False)
+    ceiling = pl.col(whole) + 1e-9 * pl.col(whole).abs()
+    return ((pl.col(part) > ceiling) & pl.col(part).is_not_nan()).fill_null(False)
+
+
 def _above_totals(table: Table) -> Iterator[str]:
     for part, whole in _CEILINGS:
-        if table.has(part, whole):
-            above = (pl.col(part) > pl.col(whole) + 1e-9 * pl.col(whole).abs()) & pl.col(
-                part
-            ).is_not_nan()
-            if len(rows := table.frame.filter(above)):
-                yield f"{table.origin}: {part} is above {whole} for {_where(rows)}."
+        if len(rows := table.frame.filter(above(table, part, whole))):
+            yield f"{table.origin}: {part} is above {whole} for {_where(rows)}."
     for base in filter(table.has, ("total_assets", "rwa")):
         ratio = (
             table.has("capital")

@@ -15,6 +15,7 @@ from knockon.studies._draft import Draft, several
 from knockon.studies._sheets import TOTALS, Date, keep_dates, name_banks, with_dates
 
 _ENDS = ("lender", "borrower")
+_WHOLES = ("total_assets", "total_liabilities")
 
 
 class LinkTables:
@@ -118,19 +119,20 @@ class LinkTables:
                 f"assets. Check their unit."
             )
         dated = ["date"] * self.exposures.has("date")
-        for end, total in zip(_ENDS, TOTALS, strict=True):
+        for end, interbank, whole in zip(_ENDS, TOTALS, _WHOLES, strict=True):
             sums = self.exposures.frame.group_by(*dated, bank=end).agg(
                 summed=pl.col("amount").sum()
             )
-            over = banks.join(sums, on=[*dated, "bank"]).filter(
-                pl.col("summed") > 1.01 * pl.col(total)
-            )
-            if len(over):
-                draft.warnings.append(
-                    f"The exposures add up to more than the {total} of {name_banks(over)}. The "
-                    "exposures were used; check their unit, and that lender and borrower are not "
-                    "swapped."
-                )
+            rows = banks.join(sums, on=[*dated, "bank"])
+            # A bank that reports no interbank total is held to its whole balance sheet.
+            for total in (name for name in (interbank, whole) if name in rows.columns):
+                if len(over := rows.filter(pl.col("summed") > 1.01 * pl.col(total))):
+                    draft.warnings.append(
+                        f"The exposures add up to more than the {total} of {name_banks(over)}. The "
+                        "exposures were used; check their unit, and that lender and borrower are "
+                        "not swapped."
+                    )
+                rows = rows.filter(pl.col(total).is_null())
 
 
 def _find_unknown_banks(table: Table, banks: Table) -> None:

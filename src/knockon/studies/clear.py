@@ -10,6 +10,7 @@ import polars as pl
 from knockon import kernels
 from knockon._errors import InputError, counted, listing
 from knockon._result import Result
+from knockon.inputs.plausibility import above
 from knockon.inputs.schemas import BANKS, SHOCKS
 from knockon.inputs.source import TableLike
 from knockon.inputs.table import Table
@@ -99,9 +100,12 @@ def clear(
     _check_shocks(draft, by_bank, table)
     links.keep_dates(draft, table, settings.date)
     needed, debt = _find_debt(draft, table)
-    systems = load_systems(
-        draft, table, links, settings, needed, {"assets": pl.col("total_assets"), "debt": debt}
-    )
+    # Reading checks interbank positions against the table's own totals, but not against a debt or
+    # a position that is derived here.
+    derived = "total_liabilities" not in needed or settings.liabilities_from_assets
+    unchecked = derived & ~above(table, "interbank_liabilities", "total_liabilities")
+    columns = {"assets": pl.col("total_assets"), "debt": debt, "unchecked": unchecked}
+    systems = load_systems(draft, table, links, settings, needed, columns)
 
     def build(task: tuple[System, str], _: int) -> Floats:
         return task[0].network(settings, task[1], draft.seed, netting=False)
@@ -116,8 +120,8 @@ def clear(
         sets |= {"shocks": _scenarios(by_bank, system)} if by_bank else {}
         assets = system.columns["assets"] - whole.sum(0)[:-1]
         debts = system.columns["debt"] - whole.sum(1)[:-1]
-        odd = (assets < -1e-9 * system.columns["assets"]) | (debts < -1e-9 * system.columns["debt"])
-        doubt = "Interbank positions exceed the totals, so the external side is negative"
+        odd = (debts < -1e-9 * system.columns["debt"]) & (system.columns["unchecked"] > 0)
+        doubt = "Interbank liabilities exceed the whole debt, so external debt is negative"
         notes += [(doubt, system.date, system.banks[i]) for i in np.flatnonzero(odd)]
         if settings.netting:
             whole[:-1, :-1] = net(whole[:-1, :-1])
