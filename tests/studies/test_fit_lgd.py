@@ -80,3 +80,14 @@ def test_a_loss_without_an_lgd_is_left_out_by_row():
     result = knockon.fit_lgd("l.csv")
     assert result.warnings[0] == "l.csv, row 2 and 15: left out, having no LGD."
     assert result["lgd_fits"]["observations"][0] == 12
+
+
+@pytest.mark.parametrize("by", ["Sector", "year"])
+def test_a_rerun_keeps_the_grouping(run, by):
+    rows = (f"{2001 + i % 2}-05-04,{'abc'[i % 3]},{i / 70}\n" for i in range(70))
+    Path("l.csv").write_text("date,Sector,lgd\n" + "".join(rows))
+    run(f"fit-lgd l.csv --by {by}")
+    assert "the same numbers" in run("rerun").stdout
+    first, second = (knockon.Store().load(run_id) for run_id in (1, 2))
+    assert first.settings == second.settings == {"by": by, "clip": False}
+    assert first.input_hash == second.input_hash

@@ -7,8 +7,10 @@ from knockon.studies._lgd_options import from_setting
 
 
 def arguments_of(result: Result) -> dict[str, Any]:
-    """Settings and inputs bear the names of the study's arguments, with a few more besides."""
+    """Settings and inputs bear the names of the study's arguments."""
     arguments = {**result.settings, **result.inputs, "seed": result.seed}
     if isinstance(lgd := arguments.get("lgd"), dict):
         arguments["lgd"] = from_setting(lgd, result.inputs.get("lgd_samples"))
+    if by := arguments.get("by"):
+        arguments["losses"] = result.inputs["losses"].rename({"group": by})
     return arguments

@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -91,12 +91,14 @@ class Draft:
         self._parts[name] = [frame]
         return frame.with_columns(pl.col(pl.Float64).fill_nan(None))
 
-    def finish(self, settings: Any) -> Result:
+    def finish(self, settings: Any, given: Container[str] | None = None) -> Result:
+        """Settings that are shared between studies are cut down to the arguments `given`."""
         return Result(
             study=self.study,
             settings={
                 name: list(value) if isinstance(value, tuple) else value
                 for name, value in dataclasses.asdict(settings).items()
+                if given is None or name in given
             },
             inputs=self.inputs,
             tables={name: self.table(name) for name in self._parts},

@@ -147,7 +147,7 @@ def clear(
     costs = describe_costs(settings.alpha, settings.beta)
     draft.assumptions["Clearing"] = f"external debt is {settings.seniority}; {costs}"
     draft.add("dominance", dominance(draft.table("tails")))
-    return draft.finish(settings)
+    return draft.finish(settings, given)
 
 
 def describe_costs(alpha: float, beta: float) -> str:

@@ -37,7 +37,7 @@ _SCHEMA = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    from_runs: tuple[int | None, ...]
+    run: tuple[int | None, ...]
 
 
 def determinants(
@@ -84,9 +84,9 @@ def determinants(
                 f"--{extra[0].replace('_', '-')} applies to BANKS; stored runs keep their settings."
             )
         ids = [stored.run_id for stored in runs if isinstance(stored, Result)]
-        return regress(*observe(runs), {"from_runs": ids}, label, runs[0].assumptions)
+        return regress(*observe(runs), ids, label, runs[0].assumptions)
     panel = cascade(**options, lgd=LGDS)
-    result = regress(*observe([panel]), {"from_runs": []}, label, panel.assumptions)
+    result = regress(*observe([panel]), [], label, panel.assumptions)
     return dataclasses.replace(
         result,
         settings={name: value for name, value in panel.settings.items() if name in options},
@@ -100,7 +100,7 @@ def determinants(
 def regress(
     observations: pl.DataFrame,
     pairs: pl.DataFrame,
-    settings: Mapping[str, Any],
+    run_ids: Iterable[int | None],
     label: str | None,
     assumptions: Mapping[str, str],
 ) -> Result:
@@ -127,7 +127,7 @@ def regress(
             row |= {"r_squared": fit.r_squared, "auc": fit.auc}
             draft.add("coefficients", fit.coefficients, model=model)
         draft.add("regressions", pl.DataFrame([row], _SCHEMA), model=model)
-    return draft.finish(Settings(from_runs=tuple(settings["from_runs"])))
+    return draft.finish(Settings(run=tuple(run_ids)))
 
 
 def _models(

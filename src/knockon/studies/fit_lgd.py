@@ -45,7 +45,7 @@ _SCHEMA = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    grouped_by: str | None
+    by: str | None
     clip: bool
 
 
@@ -64,6 +64,8 @@ def fit_lgd(
     table = draft.need(draft.read(source, LOSSES))
     if by == "year" and require(draft, table, ["date"]):
         table.frame = table.frame.with_columns(group=pl.col("date").dt.year().cast(pl.String))
+    elif by and "group" in table.headers:
+        require(draft, table, ["group"])
     outside = pl.col("lgd").is_not_nan() & ~pl.col("lgd").is_between(0, 1)
     if table.has("lgd") and not clip:
         message = (
@@ -100,7 +102,7 @@ def fit_lgd(
     draft.assumptions["Method"] = (
         f"moments, with delta-method errors; tests at the {_LEVEL:.0%} level"
     )
-    return draft.finish(Settings(grouped_by=by, clip=bool(clip)))
+    return draft.finish(Settings(by=by, clip=bool(clip)))
 
 
 def _fit(values: Floats) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def network(
         shares.append(outside_shares(whole))
         _record(draft, system, method, whole, threads)
     describe_outside(draft, shares)
-    return draft.finish(settings)
+    return draft.finish(settings, given)
 
 
 def _banks_of(draft: Draft, links: LinkTables) -> pl.DataFrame:

@@ -28,9 +28,8 @@ def rerun(
     if result.study == "compare":
         again = compare_tails(result.inputs["tails"], date=result.settings["date"], label=label)
     elif result.study == "determinants" and not result.inputs:
-        again = regress(
-            result["observations"], result["date_pairs"], result.settings, label, result.assumptions
-        )
+        rows = result["observations"], result["date_pairs"]
+        again = regress(*rows, result.settings["run"], label, result.assumptions)
     else:
         study = getattr(knockon, result.study.replace("-", "_"))
         arguments = arguments_of(result) | {

@@ -126,7 +126,7 @@ def score(
         from scipy.special import ndtri
 
         validate(draft, frame, -float(ndtri(settings.threshold)))
-    return draft.finish(settings)
+    return draft.finish(settings, given)
 
 
 def _check(

@@ -102,7 +102,7 @@ def stress(
     draft.assumptions["Stress"] = (
         f"through correlated assets alone, at a {settings.horizon:g}-year horizon"
     )
-    return draft.finish(settings)
+    return draft.finish(settings, given)
 
 
 @dataclass(frozen=True)
