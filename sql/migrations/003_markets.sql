@@ -59,7 +59,7 @@ CREATE TABLE knockon_tables.asset_values (
     position UINTEGER NOT NULL,
     date DATE,
     bank VARCHAR,
-    day DATE,
+    calendar_date DATE,
     asset_value DOUBLE,
     debt DOUBLE
 );
@@ -92,7 +92,7 @@ CREATE TABLE knockon_tables.conditional_defaults (
 );
 CREATE VIEW conditional_defaults AS SELECT * EXCLUDE (position) FROM knockon_tables.conditional_defaults;
 
--- The same, summed over the other banks.
+-- Shortfall and failures given the trigger's default, summed over the other banks.
 CREATE TABLE knockon_tables.shortfalls (
     run_id BIGINT NOT NULL,
     position UINTEGER NOT NULL,

@@ -39,13 +39,13 @@ CREATE TABLE knockon_tables.default_sequences (
 );
 CREATE VIEW default_sequences AS SELECT * EXCLUDE (position) FROM knockon_tables.default_sequences;
 
--- The other banks' extra defaults when one fails on day 0.
+-- The other banks' extra defaults when the trigger fails on day 0.
 CREATE TABLE knockon_tables.removals (
     run_id BIGINT NOT NULL,
     position UINTEGER NOT NULL,
     date DATE,
     variant VARCHAR,
-    bank VARCHAR,
+    trigger_bank VARCHAR,
     added_failures DOUBLE,
     std_error DOUBLE
 );
@@ -69,7 +69,7 @@ CREATE TABLE knockon_tables.lgd_fits (
     fit_p_value DOUBLE,
     u_shaped BOOLEAN,
     argument VARCHAR,
-    explanation VARCHAR
+    reason VARCHAR
 );
 CREATE VIEW lgd_fits AS SELECT * EXCLUDE (position) FROM knockon_tables.lgd_fits;
 
@@ -93,7 +93,7 @@ CREATE TABLE knockon_tables.regressions (
     observations BIGINT,
     r_squared DOUBLE,
     auc DOUBLE,
-    explanation VARCHAR
+    reason VARCHAR
 );
 CREATE VIEW regressions AS SELECT * EXCLUDE (position) FROM knockon_tables.regressions;
 
@@ -142,7 +142,7 @@ CREATE VIEW date_pairs AS SELECT * EXCLUDE (position) FROM knockon_tables.date_p
 CREATE TABLE knockon_tables.input_losses (
     run_id BIGINT NOT NULL,
     position UINTEGER NOT NULL,
-    "group" VARCHAR,
+    lgd_group VARCHAR,
     lgd DOUBLE
 );
 CREATE VIEW input_losses AS SELECT * EXCLUDE (position) FROM knockon_tables.input_losses;

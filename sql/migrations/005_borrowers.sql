@@ -46,7 +46,7 @@ CREATE TABLE knockon_tables.score_validation (
     position UINTEGER NOT NULL,
     model VARCHAR,
     sample VARCHAR,
-    rows BIGINT,
+    observations BIGINT,
     true_positives BIGINT,
     false_positives BIGINT,
     false_negatives BIGINT,
@@ -64,7 +64,7 @@ CREATE TABLE knockon_tables.score_bands (
     model VARCHAR,
     low DOUBLE,
     high DOUBLE,
-    rows BIGINT,
+    observations BIGINT,
     defaults BIGINT,
     frequency DOUBLE
 );
@@ -119,7 +119,7 @@ CREATE TABLE knockon_tables.input_bands (
     model VARCHAR,
     low DOUBLE,
     high DOUBLE,
-    rows BIGINT,
+    observations BIGINT,
     defaults BIGINT,
     frequency DOUBLE
 );

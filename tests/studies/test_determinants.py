@@ -46,7 +46,7 @@ def test_what_cannot_be_fitted_is_explained():
     with pytest.raises(NoFit, match="a and c move together"):
         least_squares(pl.Series(x**2), pl.DataFrame({"a": x, "b": np.sin(x), "c": 1 - 2 * x}))
     few = knockon.determinants("example:synthetic", date="2021", draws=50)
-    assert few["regressions"]["explanation"].str.contains("at least 5 dates").all()
+    assert few["regressions"]["reason"].str.contains("at least 5 dates").all()
     assert not len(few["coefficients"])
 
 

@@ -92,7 +92,7 @@ def test_the_removal_test_and_the_stability_index():
     result = knockon.evolve(
         banks(3), exposures=links(("B", "A", 30), ("C", "B", 1e-9)), removal=True, paths=4000
     )
-    added = dict(result["removals"].select("bank", "added_failures").iter_rows())
+    added = dict(result["removals"].select("trigger_bank", "added_failures").iter_rows())
     chance = bank_values(result, "default_probability")
     assert added["A"] == pytest.approx(1 - chance["B"])
     assert added["C"] == 0
@@ -117,7 +117,7 @@ def test_the_replay_finds_the_first_day_under_water():
     under = knockon.calibrate(**inputs)["asset_values"].filter(
         pl.col("asset_value") < pl.col("debt")
     )
-    expected = under.group_by("bank").agg(pl.col("day").min())
+    expected = under.group_by("bank").agg(pl.col("calendar_date").min())
     assert dict(replay.select("bank", "calendar_date").iter_rows()) == dict(expected.iter_rows())
     assert {"FMCC", "FNMA"} <= set(replay["bank"])
 

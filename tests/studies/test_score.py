@@ -163,7 +163,10 @@ def test_us_firms():
     table = knockon.score(real("us_firms_bankruptcy/firms.csv"))["score_validation"]
     altman = table.filter(model="altman", sample="all").row(0, named=True)
     assert altman["auc"] == pytest.approx(0.765, abs=0.0005)
-    assert (altman["rows"], altman["true_positives"] + altman["false_negatives"]) == (40_554, 571)
+    assert (altman["observations"], altman["true_positives"] + altman["false_negatives"]) == (
+        40_554,
+        571,
+    )
 
 
 def test_stored_bands_map_distance_to_frequency(run, rows):

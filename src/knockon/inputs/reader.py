@@ -254,8 +254,8 @@ def _drop_empty_losses(table: Table, below_header: bool) -> None:
     is_text = pl.lit(below_header) & ((~empty).cum_sum() == 0)
     if table.has("date"):
         is_text &= pl.col("date").is_null()
-    if table.has("group"):
-        is_text &= pl.col("group").is_null() | empty.all().over("group")
+    if table.has("lgd_group"):
+        is_text &= pl.col("lgd_group").is_null() | empty.all().over("lgd_group")
     message = "there is no LGD just below the header. Remove the row if it holds units or text."
     table.complain("lgd", is_text, message)
     if len(rows := table.frame.filter(empty & ~is_text)["row"]):

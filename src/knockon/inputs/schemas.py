@@ -104,7 +104,11 @@ PRIOR = Schema("prior", EXPOSURES.columns, EXPOSURES.key, EXPOSURES.required)
 FORBID = Schema("forbid", (DATE, LENDER, BORROWER), EXPOSURES.key, ("lender", "borrower"))
 LOSSES = Schema(
     "losses",
-    (DATE, Column("group", "text"), Column("lgd", "ratio", "loss given default, loss rate")),
+    (
+        DATE,
+        Column("lgd_group", "text", "group"),
+        Column("lgd", "ratio", "loss given default, loss rate"),
+    ),
     key=(),
     required=("lgd",),
 )

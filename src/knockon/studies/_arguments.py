@@ -12,5 +12,5 @@ def arguments_of(result: Result) -> dict[str, Any]:
     if isinstance(lgd := arguments.get("lgd"), dict):
         arguments["lgd"] = from_setting(lgd, result.inputs.get("lgd_samples"))
     if by := arguments.get("by"):
-        arguments["losses"] = result.inputs["losses"].rename({"group": by})
+        arguments["losses"] = result.inputs["losses"].rename({"lgd_group": by})
     return arguments

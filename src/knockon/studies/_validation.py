@@ -32,7 +32,7 @@ def validate(draft: Draft, scored: pl.DataFrame, distance_threshold: float) -> N
             scores, defaulted = rows[column].to_numpy(), rows["defaulted"].to_numpy() == 1
             flagged = scores < (ALTMAN_DISTRESS if model == "altman" else distance_threshold)
             counts = {
-                "rows": len(rows),
+                "observations": len(rows),
                 "true_positives": (flagged & defaulted).sum(),
                 "false_positives": (flagged & ~defaulted).sum(),
                 "false_negatives": (~flagged & defaulted).sum(),
@@ -63,7 +63,7 @@ def _add_bands(draft: Draft, model: str, scores: np.ndarray, defaulted: np.ndarr
     columns = {
         "low": np.append(np.nan, edges),
         "high": np.append(edges, np.nan),
-        "rows": rows,
+        "observations": rows,
         "defaults": defaults,
         "frequency": defaults / np.where(rows, rows, np.nan),
     }

@@ -89,11 +89,10 @@ def calibrate(
         record_calibration(draft, calibration, settings, settings.horizon)
         fits = calibration.fits
         lengths = [len(fitted.days) for fitted in fits.values()]
+        days = np.concatenate([fitted.days for fitted in fits.values()])
         series = {
             "bank": pl.Series(list(fits))[np.repeat(np.arange(len(fits)), lengths)],
-            "day": pl.Series(np.concatenate([fitted.days for fitted in fits.values()])).cast(
-                pl.Date
-            ),
+            "calendar_date": pl.Series(days).cast(pl.Date),
             "asset_value": np.concatenate([fitted.fit.assets for fitted in fits.values()]),
             "debt": np.concatenate([fitted.debt for fitted in fits.values()]),
         }

@@ -31,7 +31,7 @@ _SCHEMA = {
     "observations": pl.Int64,
     "r_squared": pl.Float64,
     "auc": pl.Float64,
-    "explanation": pl.String,
+    "reason": pl.String,
 }
 
 
@@ -122,7 +122,7 @@ def regress(
                 raise NoFit(f"This needs at least {FEWEST_DATES} dates, and there are {dates}.")
             fit = estimate(rows)
         except NoFit as reason:
-            row["explanation"] = str(reason)
+            row["reason"] = str(reason)
         else:
             row |= {"r_squared": fit.r_squared, "auc": fit.auc}
             draft.add("coefficients", fit.coefficients, model=model)

@@ -292,5 +292,7 @@ def _record(
         mean, square = tally.added / paths
         errors = np.sqrt(mean_variance(mean, square, paths))
         draft.add(
-            "removals", {"bank": banks, "added_failures": mean, "std_error": errors}, **labels
+            "removals",
+            {"trigger_bank": banks, "added_failures": mean, "std_error": errors},
+            **labels,
         )

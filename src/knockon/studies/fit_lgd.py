@@ -39,7 +39,7 @@ _SCHEMA = {
     **dict.fromkeys(_FIGURES, pl.Float64),
     "u_shaped": pl.Boolean,
     "argument": pl.String,
-    "explanation": pl.String,
+    "reason": pl.String,
 }
 
 
@@ -60,12 +60,12 @@ def fit_lgd(
     draft = Draft("fit-lgd", label=label)
     source = losses if isinstance(losses, Source) else Source(losses)
     if by and by != "year":
-        source = dataclasses.replace(source, columns={**source.columns, "group": by})
+        source = dataclasses.replace(source, columns={**source.columns, "lgd_group": by})
     table = draft.need(draft.read(source, LOSSES))
     if by == "year" and require(draft, table, ["date"]):
-        table.frame = table.frame.with_columns(group=pl.col("date").dt.year().cast(pl.String))
-    elif by and "group" in table.headers:
-        require(draft, table, ["group"])
+        table.frame = table.frame.with_columns(lgd_group=pl.col("date").dt.year().cast(pl.String))
+    elif by and "lgd_group" in table.headers:
+        require(draft, table, ["lgd_group"])
     outside = pl.col("lgd").is_not_nan() & ~pl.col("lgd").is_between(0, 1)
     if table.has("lgd") and not clip:
         message = (
@@ -78,12 +78,12 @@ def fit_lgd(
         draft.warnings.append(f"{clipped:,} of {len(frame):,} values were clipped to 0 or 1.")
     frame = frame.with_columns(pl.col("lgd").clip(0, 1))
     samples: list[tuple[str | None, pl.DataFrame]] = [(None, frame)]
-    if "group" in frame.columns:
+    if "lgd_group" in frame.columns:
         samples += [
             (name, rows)
-            for (name,), rows in frame.drop_nulls("group")
-            .sort("group")
-            .group_by("group", maintain_order=True)
+            for (name,), rows in frame.drop_nulls("lgd_group")
+            .sort("lgd_group")
+            .group_by("lgd_group", maintain_order=True)
         ]
     thin = []
     for name, rows in samples:
@@ -95,7 +95,7 @@ def fit_lgd(
             draft.add("lgd_bins", bins, lgd_group=name)
             thin += [name or "all"] * bool(bins["expected"].min() < 5)
         elif name is None:
-            raise InputError(f"{table.origin}: no beta can be fitted, since {fit['explanation']}.")
+            raise InputError(f"{table.origin}: no beta can be fitted, since {fit['reason']}.")
         draft.add("lgd_fits", pl.DataFrame([fit], _SCHEMA), lgd_group=name)
     doubt = "Some bins expect fewer than 5 values, so the test of fit is only rough"
     warn_by_kind(draft, [(doubt, None, name) for name in thin])
@@ -111,13 +111,13 @@ def _fit(values: Floats) -> dict[str, Any]:
     n, m = len(values), values.mean()
     v = values.var(ddof=1) if n > 1 else np.nan
     facts = {"observations": n, "mean": m, "std_dev": np.sqrt(v)}
-    for fails, explanation in (
+    for fails, reason in (
         (n < _FEWEST, f"there are fewer than {_FEWEST} values: add more"),
         (np.ptp(values) < 1e-9, f"all values are equal: use --lgd {m:g}"),
         (v >= m * (1 - m), "the values are too nearly all 0 or 1: give the file itself as --lgd"),
     ):
         if fails:
-            return facts | {"explanation": explanation}
+            return facts | {"reason": reason}
     k = m * (1 - m) / v - 1
     by_mean, by_variance = (1 - 2 * m) / v, -(k + 1) / v
     slopes = np.array(

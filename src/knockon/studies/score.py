@@ -266,14 +266,13 @@ def _bands(draft: Draft, bands: Result | pl.DataFrame, growth: str) -> pl.DataFr
             f"--bands needs a run of `score` with a defaulted column and {growth} growth scores."
         )
     draft.inputs["bands"] = table
-    if thin := len(table.filter(pl.col("rows") < _THIN_BAND)):
+    if thin := len(table.filter(pl.col("observations") < _THIN_BAND)):
         draft.warnings.append(
             f"{thin} of the bands rest on fewer than {_THIN_BAND} statements, so their observed "
             f"frequencies mean little."
         )
-    draft.assumptions["Bands"] = (
-        f"observed frequencies from {counted(int(table['rows'].sum()), 'earlier statement')}"
-    )
+    statements = counted(int(table["observations"].sum()), "earlier statement")
+    draft.assumptions["Bands"] = f"observed frequencies from {statements}"
     return table
 
 

@@ -37,13 +37,12 @@ def summarise(result: Result) -> Summary:
     headers = ("Model", "Term", "Estimate", "Error", "p", "By date", "Rows", "R2", "AUC")
     unfitted = (
         result["regressions"]
-        .drop_nulls("explanation")
-        .group_by("explanation", maintain_order=True)
+        .drop_nulls("reason")
+        .group_by("reason", maintain_order=True)
         .agg("model")
     )
     remarks = [
-        f"No estimate for {listing(models, 8)}. {explanation}"
-        for explanation, models in unfitted.iter_rows()
+        f"No estimate for {listing(models, 8)}. {reason}" for reason, models in unfitted.iter_rows()
     ]
     clear = [
         row

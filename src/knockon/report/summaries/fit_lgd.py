@@ -17,7 +17,7 @@ def summarise(result: Result) -> Summary:
             with_error(row["beta"], row["beta_error"], 3),
             {True: "yes", False: "no"}.get(row["u_shaped"]),
             p_value(row["fit_p_value"]),
-            row["argument"] or f"none: {row['explanation'].partition(':')[0]}",
+            row["argument"] or f"none: {row['reason'].partition(':')[0]}",
         )
         for row in main.head(_MOST_GROUPS).iter_rows(named=True)
     ]
