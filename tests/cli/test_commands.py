@@ -34,9 +34,7 @@ def test_a_run_can_be_queried_shown_repeated_and_compared(run, rows):
         """sql "SELECT sum(value * probability) AS mean, sum(count) AS draws FROM distributions
         WHERE metric = 'failures' AND trigger_bank IS NULL GROUP BY date ORDER BY date" """
     )
-    assert [row["mean"] for row in stored] == pytest.approx(
-        [row["mean_failures"] for row in printed]
-    )
+    assert [row["mean"] for row in stored] == pytest.approx([row["failures"] for row in printed])
     assert {row["draws"] for row in stored} == {160_000}
     assert rows("sql 'SELECT count(*) AS n FROM dominance WHERE run_a = 1'") == [{"n": 40}]
     assert rows("show base") == printed
@@ -55,7 +53,7 @@ def test_every_named_query_runs(run, rows):
     for name in names:
         assert run(f"sql {name} --format csv").stdout.startswith("run_id,")
     assert rows("sql dangerous")[0]["trigger_bank"] == "KCB"
-    assert rows("sql trend")[-1]["mean_failures"] == 1
+    assert rows("sql trend")[-1]["failures"] == 1
 
 
 def test_an_example_serves_as_a_template(run, rows):

@@ -108,6 +108,8 @@ def test_exports_hold_every_table(every_study, run, monkeypatch):
         assert [row[-1] for row in rows] == pytest.approx(
             ["" if v is None else v for v in table[:, -1]]
         )
+    views = knockon.Store().query("SHOW TABLES")["name"]
+    assert {file.stem for file in Path("run-1").iterdir()} <= set(views)
     assert knockon.cascade("run-1/input_banks.csv", draws=2).input_hash == kenya.input_hash
 
 

@@ -29,7 +29,7 @@ def export(result: Result, path: PathLike, *, format: str | None = None) -> list
         for name in ("run_id", "study", "label", "seed", "input_hash", "version")
     }
     tables = {
-        "run": pl.DataFrame([facts | {"settings": json.dumps(dict(result.settings))}]),
+        "runs": pl.DataFrame([facts | {"settings": json.dumps(dict(result.settings))}]),
         **result.all_tables(),
     }
     if format == "xlsx":

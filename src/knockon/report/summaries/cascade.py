@@ -24,12 +24,12 @@ _LEADERS = 4
 
 
 def summarise(result: Result) -> Summary:
-    contagion = pooled(result, "contagion").select(contagion_probability="mean")
+    contagion = pooled(result, "contagion").select(contagion="mean")
     main = pl.concat(
         [result["variants"], pooled(result, "failures").drop("date", "variant"), contagion],
         how="horizontal",
     )
-    main = main.rename({"mean": "mean_failures"})
+    main = main.rename({"mean": "failures"})
     return Summary(
         "Default cascades",
         _finding(result, main),
@@ -40,17 +40,17 @@ def summarise(result: Result) -> Summary:
 
 def _finding(result: Result, main: pl.DataFrame) -> str:
     first, last = main["date"][0], main["date"][-1]
-    latest = main.filter(pl.col("date").eq_missing(last)).sort("mean_failures")
+    latest = main.filter(pl.col("date").eq_missing(last)).sort("failures")
     low, high = latest.row(0, named=True), latest.row(-1, named=True)
     if len(latest) > 1:
         names = short_names(main["variant"])
         return (
-            f"Mean failures{at(last)}, the trigger included, run from {low['mean_failures']:.3f} "
-            f"({names[low['variant']]}) to {high['mean_failures']:.3f} ({names[high['variant']]})."
+            f"Mean failures{at(last)}, the trigger included, run from {low['failures']:.3f} "
+            f"({names[low['variant']]}) to {high['failures']:.3f} ({names[high['variant']]})."
         )
     finding = (
-        f"A failure{at(last)} spreads in {percent(low['contagion_probability'])} of cases, and "
-        f"{low['mean_failures']:.3f} banks fail on average, the trigger included."
+        f"A failure{at(last)} spreads in {percent(low['contagion'])} of cases, and "
+        f"{low['failures']:.3f} banks fail on average, the trigger included."
     )
     if first != last:
         finding += " " + ranking.verdict(result["dominance"], low["variant"], first, last)
@@ -68,9 +68,9 @@ def _by_date(result: Result, main: pl.DataFrame) -> Listing:
             row["date"],
             *(row[name] if varies[name] else None for name in varies),
             None if any(varies.values()) else f"{row['banks']:,}",
-            with_error(row["mean_failures"], row["monte_carlo_error"]),
+            with_error(row["failures"], row["monte_carlo_error"]),
             row["network_p05"] and f"{row['network_p05']:.2f} to {row['network_p95']:.2f}",
-            percent(row["contagion_probability"]),
+            percent(row["contagion"]),
             safer[number - 1],
         )
         for number, row in enumerate(shown.iter_rows(named=True), 1)
