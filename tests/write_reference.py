@@ -74,6 +74,8 @@ def describe(name, item):
     for method in (key for key in vars(item) if not key.startswith("_")):
         if inspect.isroutine(member := getattr(item, method)):
             lines.append(f"  {describe(method, member)[0]}".removesuffix(": "))
+        elif isinstance(member, property):
+            lines.append(f"  - `{method}`: {member.__doc__ or ''}".removesuffix(": "))
     return lines
 
 

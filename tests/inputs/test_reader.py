@@ -104,7 +104,7 @@ def test_a_workbook_with_mixed_cells_and_several_sheets():
         (
             "bank,Tier 1,Core capital\nA,1,2",
             "--column",
-            {"columns": {"capital": "core capital"}},
+            {"column": {"capital": "core capital"}},
             2,
         ),
     ],
@@ -151,7 +151,7 @@ def test_a_broken_file_gets_its_cause(content, message):
 
 def test_a_misspelt_column_flag_does_not_fall_back():
     with pytest.raises(InputError, match="no column 'CET'"):
-        load(TEXT, columns={"capital": "CET"})
+        load(TEXT, column={"capital": "CET"})
 
 
 def test_a_file_over_the_limit_is_refused_unread():

@@ -52,7 +52,7 @@ def source_for(table: str, path: str, reading: dict[str, Any]) -> "knockon.Sourc
         raise InputError("With several --shares, give each a name: NAME=COUNT.")
     sheet = sheets.get(table, sheets.get(""))
     return knockon.Source(
-        str(path), sheet=sheet, columns=columns, shares=shares.get("", shares or None), **rest
+        str(path), sheet=sheet, column=columns, shares=shares.get("", shares or None), **rest
     )
 
 

@@ -8,11 +8,11 @@ from knockon.cli._running import run_study
 
 
 @click.command("compare")
-@click.argument("runs", nargs=-1, required=True)
+@click.argument("runs", nargs=-1, required=True, metavar="RUN...")
 @flags.date
 @flags.saving
 def command(**options: Any) -> None:
-    """Test two or more stored RUNS against each other for dominance, and store the verdicts.
+    """Test two or more stored runs against each other for dominance, and store the verdicts.
 
     \b
     knockon compare 1 2

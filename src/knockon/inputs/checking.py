@@ -96,7 +96,7 @@ def _readings(source: Source, kind: str | None, name: str) -> list[tuple[str, Ca
         ]
     grids = open_grids(source, None)
     for grid in grids:
-        find_table(grid, _ANY, source.columns)
+        find_table(grid, _ANY, source.column)
     guesses = [(grid, schema) for grid in grids if (schema := _guess(grid, source))]
     if not guesses:
         raise InputError(
@@ -110,7 +110,7 @@ def _readings(source: Source, kind: str | None, name: str) -> list[tuple[str, Ca
 def _guess(grid: Grid, source: Source) -> Schema | None:
     headers = [simplify(header) for header in grid.headers or [] if header]
     for schema, signs in _SIGNS:
-        if match_columns(grid, schema, source.columns)[0].keys() >= set(signs.split()):
+        if match_columns(grid, schema, source.column)[0].keys() >= set(signs.split()):
             of_firms = {schemas.MARKET: schemas.FIRM_MARKET, schemas.BANKS: schemas.FIRMS}
             return of_firms.get(schema, schema) if {"firm", "company"} & set(headers) else schema
     if not grid.cells.height:

@@ -58,7 +58,7 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
         raise InputError(
             *grid.problems or [f"{grid.origin} has no rows of data. Add them below the header."]
         )
-    places, faults = match_columns(grid, schema, source.columns)
+    places, faults = match_columns(grid, schema, source.column)
     headers = grid.headers or []
     table = Table(
         schema,
@@ -91,7 +91,7 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
 
 def _choose_grid(grids: list[Grid], schema: Schema, source: Source) -> Grid:
     for grid in grids:
-        find_table(grid, schema, source.columns)
+        find_table(grid, schema, source.column)
     if len(grids) == 1:
         return grids[0]
     sheets = [grid.origin.rpartition(", sheet ")[2] for grid in grids]
@@ -99,7 +99,7 @@ def _choose_grid(grids: list[Grid], schema: Schema, source: Source) -> Grid:
         return grids[[*map(simplify, sheets)].index(schema.name)]
     fitting = []
     for grid in grids:
-        places = match_columns(grid, schema, source.columns)[0]
+        places = match_columns(grid, schema, source.column)[0]
         figures = any(column.numeric and column.name in places for column in schema.columns)
         if places.keys() >= set(schema.required) and figures:
             fitting.append(grid)

@@ -20,7 +20,7 @@ _MATRICES = ("exposures", "prior", "forbid", "correlation")
 def reshape(grid: Grid, schema: Schema, source: Source) -> None:
     """Leave a grid alone unless it plainly has one of the other shapes."""
     headers = grid.headers or []
-    places = match_columns(grid, schema, source.columns)[0]
+    places = match_columns(grid, schema, source.column)[0]
     figures = [column.name for column in schema.columns if column.numeric and column.name in places]
     others = [i for i, header in enumerate(headers) if header and i not in places.values()]
     if schema.name in _MATRICES and not places.keys() >= set(schema.key[1:]) and is_square(grid):

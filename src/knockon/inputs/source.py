@@ -26,7 +26,7 @@ class Source:
     _: KW_ONLY
     sheet: str | None = None
     """The worksheet, if several hold such a table."""
-    columns: Mapping[str, str] = field(default_factory=dict)
+    column: Mapping[str, str] = field(default_factory=dict)
     """Our column name to the header in the file."""
     decimal: str | None = None
     """'point' or 'comma', for a file in which 1.234 could be either."""

@@ -69,6 +69,7 @@ class Store:
             ) from None
 
     def load(self, run: int | str = "latest") -> Result:
+        """A stored run, whole. A label that several runs share means the newest."""
         with database.reading(self.path) as connection:
             return records.load_result(connection, records.find_run(connection, run))
 

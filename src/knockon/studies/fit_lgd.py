@@ -60,7 +60,7 @@ def fit_lgd(
     draft = Draft("fit-lgd", label=label)
     source = losses if isinstance(losses, Source) else Source(losses)
     if by and by != "year":
-        source = dataclasses.replace(source, columns={**source.columns, "lgd_group": by})
+        source = dataclasses.replace(source, column={**source.column, "lgd_group": by})
     table = draft.need(draft.read(source, LOSSES))
     if by == "year" and require(draft, table, ["date"]):
         table.frame = table.frame.with_columns(lgd_group=pl.col("date").dt.year().cast(pl.String))
