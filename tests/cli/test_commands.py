@@ -136,3 +136,13 @@ def test_only_what_is_needed_is_imported(code, allowed):
     loaded = {name.split(".")[0] for name in printed.stdout.splitlines()[-1].split()}
     third_party = {n for n in loaded - sys.stdlib_module_names if not n.startswith(("_", "cython"))}
     assert third_party == allowed | {"knockon"}
+
+
+def test_a_comma_in_a_count_only_groups_thousands(run, rows):
+    assert rows("cascade example:kenya --date 2009 --draws 1,200")[0]["draws"] == 1200
+    assert "'1,2' is not a whole number" in run("cascade example:kenya --seed 1,2", 2).stderr
+    run(
+        "simulate example:synthetic --market example:synthetic --date 2021Q1 --variant joint "
+        "--scenarios 100 --at-least 1,2"
+    )
+    assert [row["at_least"] for row in rows("show --table rare_events")] == [1, 2]

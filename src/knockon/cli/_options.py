@@ -1,5 +1,6 @@
 """The flags that several commands share. A flag left out takes the library's default."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -34,13 +35,15 @@ def number(flag: str, help: str, **extra: Any) -> Decorator:
 
 
 def _whole(text: str) -> int:
-    """Also take 1e6 and 1,000,000."""
+    """Also take 1e6 and 1,000,000, but not 3,5, which is no way to write 35."""
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        text = text.replace(",", "")
     try:
         return int(text)
     except ValueError:
         pass
     try:
-        if (value := float(text.replace(",", ""))).is_integer():
+        if (value := float(text)).is_integer():
             return int(value)
     except ValueError:
         pass
@@ -58,9 +61,9 @@ def _numbers(_: object, __: object, given: tuple[str, ...]) -> tuple[float, ...]
         raise click.BadParameter("give numbers separated by commas, such as 0.1,0.5.") from None
 
 
-def sweep(*flags: str, help: str) -> Decorator:
+def sweep(*flags: str, help: str, metavar: str = "X,...") -> Decorator:
     """Several numbers, separated by commas or given by repeating the flag."""
-    return click.option(*flags, multiple=True, metavar="X,...", callback=_numbers, help=help)
+    return click.option(*flags, multiple=True, metavar=metavar, callback=_numbers, help=help)
 
 
 def switch(flag: str, help: str) -> Decorator:

@@ -16,7 +16,7 @@ from knockon.cli._running import run_study
 @flags.sweep("--lgd", help="The loss given default. [default: 0.5]")
 @flags.sweep("--equity-ratio", help="Equity over assets. [default: 0.06]")
 @flags.sweep("--interbank-share", help="Interbank over all assets. [default: 0.3]")
-@flags.sweep("--core", help="Banks in the money centre. [default: 3]")
+@flags.sweep("--core", help="Banks in the money centre. [default: 3]", metavar="N,...")
 @flags.sweep("--concentration", help="The money centre's share of assets. [default: 0.7]")
 @flags.count("--matrices", "Matrices for each setting. [default: 50000]")
 @flags.count("--bins", "Equal-count bins of entropy. [default: 10]")

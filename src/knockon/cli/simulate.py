@@ -13,8 +13,10 @@ from knockon.cli._running import run_study
     "--variant", "marginal joint network netted", "Run only these. [default: all]", multiple=True
 )
 @flags.count("--scenarios", "Scenarios for each variant. [default: 1000000]")
-@flags.count(
-    "--at-least", "Also estimate the chance of N or more defaults, however small.", multiple=True
+@flags.sweep(
+    "--at-least",
+    help="Also estimate the chance of N or more defaults, however small.",
+    metavar="N,...",
 )
 @flags.horizon
 @flags.costs
