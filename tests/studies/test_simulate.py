@@ -197,6 +197,9 @@ class TestClear:
         (warning,) = study(self.banks, exposures=links(("C", "A", 60))).warnings
         assert "more than the total_assets of C" in warning
 
+    def test_nothing_is_unpaid_without_a_default(self):
+        assert not pooled(knockon.clear("example:kenya"), "unpaid")["mean"].abs().max()
+
     def test_the_outside_always_pays(self):
         banks = self.banks.with_columns(interbank_assets=20, interbank_liabilities=0)
         assert knockon.clear(banks, shock=0.05, alpha=0, beta=0)["clearings"][

@@ -238,7 +238,7 @@ def _record(
     failed, fundamental, contagious = kinds = status > 0, status == 1, status == 2
     counts = np.array([[np.bincount(kind.sum(1), minlength=len(owed) + 1)] for kind in kinds])
     means = add_default_counts(draft, counts, system.date, variant, random=False)
-    means["unpaid"] = np.array([(owed - payments).sum(1).mean()]), np.zeros(1)
+    means["unpaid"] = np.array([((owed - payments) * failed).sum(1).mean()]), np.zeros(1)
     add_means(draft, means, system.date, variant)
     due = failed.sum(0) * owed
     metrics = {
