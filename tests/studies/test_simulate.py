@@ -6,7 +6,14 @@ from scipy.special import ndtr
 
 import knockon
 from knockon import InputError
-from tests.support import assert_frequencies, assert_same_tables, bank_values, links, pooled
+from tests.support import (
+    assert_frequencies,
+    assert_same_tables,
+    bank_values,
+    links,
+    pooled,
+    simulated_market,
+)
 
 DISTANCE = np.array([1.0, 1.5, 7.5])
 BANKS = pl.DataFrame(
@@ -256,3 +263,16 @@ def test_runs_of_different_studies_are_not_compared(run):
     run("cascade example:kenya --draws 10")
     run("clear example:kenya")
     assert "one study" in run("compare 1 2", 2).stderr
+
+
+def test_a_calibration_passes_its_warnings_on_once_and_new_banks_are_named():
+    banks, market = simulated_market(np.random.default_rng(0))
+    banks.with_columns(total_assets=pl.Series([80, 100, 100, 100])).write_csv("banks.csv")
+    calibration = knockon.calibrate("banks.csv", market=market)
+    warnings = knockon.simulate(calibration=calibration, scenarios=10).warnings
+    assert [text for text in warnings if "is above" in text] == [
+        "banks.csv: total_liabilities is above total_assets for B0 (row 2)."
+    ]
+    more = pl.concat([banks, banks[:1].with_columns(bank=pl.lit("New"))])
+    warnings = knockon.simulate(more, calibration=calibration, scenarios=10).warnings
+    assert "Without parameters, and so left out: New (2020-12-31)." in warnings

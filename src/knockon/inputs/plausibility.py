@@ -29,7 +29,7 @@ _LEAST_CAPITAL = 0.003
 def doubts(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
     """Yield each warning with the file that it is about."""
     for table in tables:
-        if table.schema.name == "banks" and table.has("bank"):
+        if table.schema.name == "banks" and table.has("bank") and not table.vetted:
             yield from ((table.origin, text) for text in (*_above_totals(table), *_tenfold(table)))
     yield from _units(tables)
     yield from _near_names(tables)

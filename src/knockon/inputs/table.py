@@ -35,6 +35,8 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     """The scale and the currency, where the headers state them."""
     across: str | None = None
+    vetted: bool = False
+    """An earlier run has already given the warnings about its figures."""
     whole: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The rows as read, before a study chose its dates."""
 

@@ -89,9 +89,13 @@ class EconomyLoader:
             1,
         ):
             draft.problems.append("--method, --drift and --window apply only with --market.")
+        # The banks that a calibration has either fitted or warned of.
+        self._considered: set[str] = set()
+        borrowed = given["banks"] is None
         if (stored := given["calibration"]) is not None:
             given["parameters"], given["correlation"] = _parameters.from_calibration(stored)
-            given["banks"] = stored.inputs["banks"] if given["banks"] is None else given["banks"]
+            given["banks"] = stored.inputs["banks"] if borrowed else given["banks"]
+            self._considered = set(stored["fits"]["bank"])
             draft.warnings += stored.warnings
             name = f"run {stored.run_id}" if stored.run_id else "a calibration"
             draft.assumptions["Fit"] = f"{name}: {stored.assumptions['Fit']}"
@@ -100,6 +104,8 @@ class EconomyLoader:
         if not needs_correlation and given["correlation"] is None and given["market"] is None:
             given["correlation"] = 0.0
         self.table = draft.need(draft.read(given["banks"], BANKS))
+        if borrowed:
+            self.table.origin, self.table.vetted = f"the bank table of {name}", True
         self._links = LinkTables(draft, given)
         self._rates = read_rates(draft, given["rates"], given["rate"])
         asked = given["exposures"] is not None or bool(given["network"])
@@ -128,6 +134,7 @@ class EconomyLoader:
                 runner,
             )
             calibrations = {calibration.date: calibration for calibration in fitted}
+            self._considered = {bank for c in fitted for bank in (*c.fits, *c.left_out)}
             parameters = pl.concat(
                 pl.DataFrame(
                     {
@@ -251,11 +258,7 @@ class EconomyLoader:
                     name, pl.col(name) <= 0, "give an amount above zero."
                 )
         unmodelled = pl.col("drift").is_null()
-        if (
-            self._given["market"] is None
-            and self._given["calibration"] is None
-            and len(idle := frame.filter(unmodelled))
-        ):
+        if len(idle := frame.filter(unmodelled, ~pl.col("bank").is_in(list(self._considered)))):
             draft.warnings.append(f"Without parameters, and so left out: {name_banks(idle)}.")
         needed = [name for name in book.values() if name in sources.values()]
         columns = {name: pl.col(source) for name, source in sources.items()}
