@@ -276,3 +276,19 @@ def test_a_calibration_passes_its_warnings_on_once_and_new_banks_are_named():
     more = pl.concat([banks, banks[:1].with_columns(bank=pl.lit("New"))])
     warnings = knockon.simulate(more, calibration=calibration, scenarios=10).warnings
     assert "Without parameters, and so left out: New (2020-12-31)." in warnings
+
+
+def test_rates_that_end_before_a_later_date_are_warned_of():
+    panel = pl.concat(BANKS.with_columns(date=year) for year in (2020, 2023))
+    rates = pl.DataFrame({"date": ["2020-12-01"], "rate": 0.01})
+    result = knockon.simulate(panel, correlation=0.5, rates=rates, scenarios=10)
+    assert "The rates end early, so the last was carried on at 2023-12-31." in result.warnings
+
+
+def test_correlations_of_several_dates_need_dated_banks():
+    pairs = pl.DataFrame({"bank_a": list("AAB"), "bank_b": list("BCC")})
+    dated = pl.concat(
+        pairs.with_columns(date=y, correlation=c) for y, c in ((2020, 0.1), (2021, 0.8))
+    )
+    with pytest.raises(InputError, match="has 2 dates, but the banks have none"):
+        knockon.simulate(BANKS, correlation=dated, scenarios=10)

@@ -19,7 +19,7 @@ from knockon.studies._draft import Draft
 from knockon.studies._links import LinkTables
 from knockon.studies._panel import NetworkSettings, System, load_systems, network_fields
 from knockon.studies._parameters import COLUMNS, GivenCorrelation
-from knockon.studies._rates import Rates, read_rates
+from knockon.studies._rates import Rates, day_number, read_rates
 from knockon.studies._runner import Runner
 from knockon.studies._sheets import Date, name_banks, require, span, warn_by_kind, with_dates
 from knockon.studies.calibrate import (
@@ -209,8 +209,12 @@ class EconomyLoader:
         if "rate" not in frame.columns:
             if rates.origin and frame["date"].has_nulls():
                 raise InputError("--rates needs dates in the bank table. Give one --rate.")
+            notes = []
+            for date in frame["date"].unique().sort():
+                day = day_number(date) if date else 0
+                notes += [(doubt, date, None) for doubt in rates.doubts(day, day)]
+            warn_by_kind(draft, notes)
             days = frame["date"].cast(pl.Int64).fill_null(0).to_numpy()
-            draft.warnings += [f"{doubt}." for doubt in rates.doubts(days.min(), days.min())]
             frame = frame.with_columns(rate=rates.at(days))
         return frame
 

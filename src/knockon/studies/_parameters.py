@@ -79,6 +79,10 @@ class GivenCorrelation:
         np.fill_diagonal(matrix, 1)
         if table := self._table:
             rows = table.frame.filter(date=date) if table.has("date") and date else table.frame
+            if table.has("date") and (dates := rows["date"].n_unique()) > 1:
+                raise InputError(
+                    f"{table.origin} has {dates:,} dates, but the banks have none. Keep one."
+                )
             places = pl.col("bank_a", "bank_b").replace_strict(
                 banks, range(len(banks)), default=None
             )
