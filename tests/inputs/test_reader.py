@@ -324,3 +324,12 @@ def test_a_ratio_in_place_of_capital_and_a_bad_sheet_are_both_reported():
     report = knockon.check("book.xlsx")
     assert "not as a ratio" in report.filter(topic="warning")["detail"].item()
     assert "--matrix-rows" in report.filter(topic="problem")["detail"].item()
+
+
+@pytest.mark.parametrize(("second", "debt"), [("bn", "m"), ("m", "bn")])
+def test_the_units_of_several_market_files_are_compared(second, debt):
+    Path("A.csv").write_text("date,Market cap (m)\n2020-12-31,5\n")
+    Path("B.csv").write_text(f"date,Market cap ({second})\n2020-12-31,5\n")
+    Path("banks.csv").write_text(f"bank,Liabilities ({debt})\nA,90\nB,90\n")
+    with pytest.raises(InputError, match="Put both in one unit"):
+        knockon.calibrate("banks.csv", market=["A.csv", "B.csv"])

@@ -13,6 +13,7 @@ from knockon.inputs.files import open_grids
 from knockon.inputs.grid import Grid, as_text
 from knockon.inputs.layout import find_table, match_columns
 from knockon.inputs.numbers import MISSING, Readings, read_numbers
+from knockon.inputs.plausibility import clashing_units
 from knockon.inputs.schemas import PRICES, Column, Schema, simplify
 from knockon.inputs.shapes import reshape
 from knockon.inputs.source import Source, Tables
@@ -41,13 +42,17 @@ def _joined(tables: list[Table]) -> Table:
     """Several files of market values as one table."""
     first = tables[0]
     refuse(problem for table in tables for problem in table.problems())
+    refuse(problem for _, problem in clashing_units(tables))
     frame = pl.concat(table.frame.select("row", *first.schema.required) for table in tables)
     if len(twice := frame.filter(frame.select(first.schema.key).is_duplicated())):
         names = listing(twice[first.schema.key[-1]].unique().sort())
         raise InputError(f"{names} is in more than one --market file for the same date. Keep one.")
     warnings = [warning for table in tables for warning in table.warnings]
     origin = listing((table.origin for table in tables), 3)
-    return Table(first.schema, origin, frame, first.headers, warnings=warnings, whole=frame)
+    units = {aspect: unit for table in tables for aspect, unit in table.units.items()}
+    return Table(
+        first.schema, origin, frame, first.headers, warnings=warnings, units=units, whole=frame
+    )
 
 
 def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
