@@ -333,3 +333,10 @@ def test_the_units_of_several_market_files_are_compared(second, debt):
     Path("banks.csv").write_text(f"bank,Liabilities ({debt})\nA,90\nB,90\n")
     with pytest.raises(InputError, match="Put both in one unit"):
         knockon.calibrate("banks.csv", market=["A.csv", "B.csv"])
+
+
+def test_a_matrix_of_bank_1_and_bank_2_is_no_list_of_pairs():
+    Path("m.csv").write_text("borrower\\lender,Bank 1,Bank 2\nBank 1,0,3\nBank 2,4,0\n")
+    assert knockon.check("m.csv")["detail"][0].startswith("exposures")
+    pairs = load(",Bank 1,Bank 2\nBank 1,1,0.3\nBank 2,0.3,1\n", schemas.CORRELATION)
+    assert pairs["correlation"].to_list() == [1, 0.3, 0.3, 1]

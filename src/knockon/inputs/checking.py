@@ -29,7 +29,7 @@ _ANY = Schema(
 _SIGNS = (
     (schemas.EXPOSURES, "lender borrower amount"),
     (schemas.FORBID, "lender borrower"),
-    (schemas.CORRELATION, "bank_a bank_b"),
+    (schemas.CORRELATION, "bank_a bank_b correlation"),
     *((schemas.BANKS, name) for name in ("interbank_assets", "interbank_liabilities", "capital")),
     (schemas.LOSSES, "lgd"),
     (schemas.SHOCKS, "shock"),

@@ -23,7 +23,7 @@ def reshape(grid: Grid, schema: Schema, source: Source) -> None:
     places = match_columns(grid, schema, source.column)[0]
     figures = [column.name for column in schema.columns if column.numeric and column.name in places]
     others = [i for i, header in enumerate(headers) if header and i not in places.values()]
-    if schema.name in _MATRICES and not places.keys() >= set(schema.key[1:]) and is_square(grid):
+    if schema.name in _MATRICES and not places.keys() >= set(schema.required) and is_square(grid):
         _from_matrix(grid, schema, source)
     elif schema.name == "rates" and not figures and len(others) == 1:
         grid.assumed["rate"] = others[0]
