@@ -93,3 +93,11 @@ def test_runs_on_different_data_are_refused():
     runs = [knockon.cascade(banks.with_columns(pl.col("capital") * k), lgd=0.4) for k in (1, 2)]
     with pytest.raises(knockon.InputError, match="different data"):
         knockon.determinants(run=runs)
+
+
+def test_a_run_with_several_kinds_of_network_is_refused():
+    both = knockon.cascade(
+        "example:kenya", network=["max-entropy", "min-density"], networks=2, lgd=1
+    )
+    with pytest.raises(knockon.InputError, match="one --network"):
+        knockon.determinants(run=both)

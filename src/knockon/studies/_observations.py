@@ -40,6 +40,10 @@ def observe(runs: Sequence[Result]) -> tuple[pl.DataFrame, pl.DataFrame]:
             f"The runs differ in {listing(differing)}. "
             f"Choose runs that differ only in dates or LGD."
         )
+    if len(runs[0].settings["network"]) > 1:
+        raise InputError(
+            "The regressions take one kind of network. Run cascade with one --network."
+        )
     rows = pl.concat(_rows(run) for run in runs)
     state = pl.struct(pl.col("capital_ratio", "interbank_share", "entropy").round(9))
     if len(clashes := rows.filter(state.n_unique().over("date", "trigger_bank") > 1)):
