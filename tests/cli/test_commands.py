@@ -66,6 +66,7 @@ def test_an_example_serves_as_a_template(run, rows):
     )
     assert "overwrite" in run("examples synthetic --output mine", 2).stderr
     assert run("examples kenya").stdout.startswith("date,bank,")
+    assert len(rows("examples kenya")) == 8 * 5
 
 
 def test_all_problems_come_at_once_and_nothing_is_saved(run):

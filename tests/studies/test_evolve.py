@@ -149,3 +149,13 @@ def test_365_days_are_exactly_one_year():
     )
     result = knockon.evolve(banks, days=400, paths=2)
     assert result["default_sequences"]["day"].to_list() == [365]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"interpolate_debt": True}, "only with --market"), ({"removal_lgd": 0.4}, "needs --removal")],
+)
+def test_an_option_that_would_do_nothing_is_refused(options, message):
+    banks = knockon.example("kenya").with_columns(drift=0.0, volatility=0.1)
+    with pytest.raises(knockon.InputError, match=message):
+        knockon.evolve(banks, paths=2, **options)

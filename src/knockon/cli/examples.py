@@ -6,14 +6,14 @@ import click
 from knockon._errors import InputError, listing
 from knockon.cli import _options as flags
 from knockon.cli._running import print_frame
-from knockon.examples import DESCRIPTIONS, example_file, example_tables
+from knockon.examples import DESCRIPTIONS, example, example_file, example_tables
 
 
 @click.command("examples")
 @click.argument("name", required=False)
 @click.option("--table", metavar="NAME", help="The table to print. [default: the first]")
 @click.option("--output", "-o", type=Path, metavar="FOLDER", help="Write all its tables here.")
-@flags.output
+@flags.choice("--format", "table csv json", "How to print. [default: table, or csv with NAME]")
 def command(name: str | None, table: str | None, output: Path | None, format: str | None) -> None:
     """List the examples, or write out the one called NAME as a template for your own data.
 
@@ -28,8 +28,13 @@ def command(name: str | None, table: str | None, output: Path | None, format: st
     name = name.removeprefix("example:")
     tables = example_tables(name)
     if output is None:
-        click.echo(example_file(name, table).read_bytes(), nl=False)
+        if format in (None, "csv"):
+            click.echo(example_file(name, table).read_bytes(), nl=False)
+        else:
+            print_frame(example(name, table), format)
         return
+    if format not in (None, "csv"):
+        raise InputError("--output writes CSV files. Leave out --format.")
     targets = {
         output / f"{kind}.csv": example_file(name, kind) for kind in ([table] if table else tables)
     }

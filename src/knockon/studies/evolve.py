@@ -112,6 +112,10 @@ def evolve(
         )
     if replay and market is None:
         draft.problems.append("--replay needs --market, for the implied path.")
+    if interpolate_debt and market is None:
+        draft.problems.append("--interpolate-debt applies only with --market.")
+    if removal_lgd != 1 and not removal:
+        draft.problems.append("--removal-lgd needs --removal.")
     runner = Runner(threads, progress, executor)
     job = _Job(
         settings,
