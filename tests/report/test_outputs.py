@@ -141,3 +141,17 @@ def test_awkward_names_stay_text(awkward, rows):
     assert set(AWKWARD[:6]) < set(nx.read_graphml("net.graphml"))
     # Read as mathematics, the last name could not be drawn at all.
     assert render(knockon.chart(knockon.Store().load(), "network"), "png")
+
+
+@pytest.mark.parametrize("options", [{"lgd": 0}, {"lgd": [0, 0.01], "date": 2015}])
+def test_the_axes_around_a_flat_line_show_only_what_is_possible(options):
+    calm = knockon.cascade("example:kenya", **options)
+    (trend,) = knockon.chart(calm, "trend").axes
+    counts = trend.xaxis if "date" in options else trend.yaxis
+    chances = [axes.yaxis for axes in knockon.chart(calm, "distribution").axes]
+    for axis, edge in ((counts, min), *((axis, max) for axis in chances)):
+        low, high = axis.get_view_interval()
+        ticks = [tick for tick in axis.get_ticklocs() if low <= tick <= high]
+        assert len(ticks) > 1
+        assert edge(ticks) == pytest.approx(1)
+        assert abs(edge(low, high) - 1) < 0.15 * (high - low)

@@ -38,7 +38,7 @@ def _heat_map(view: View, rows: pl.DataFrame, title: str, given: str) -> "Figure
         cells, cmap="Blues", vmin=0, vmax=top, aspect="auto", interpolation="nearest"
     )
     for (row, column), chance in np.ndenumerate(cells):
-        if chance >= 0.005:
+        if chance > 0.005:
             ink = "white" if chance > 0.6 * top else "black"
             axes.text(
                 column,

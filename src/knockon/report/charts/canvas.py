@@ -84,12 +84,14 @@ def as_percent(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{100 * value:.6g}%")
 
 
-def within(axes: Any, top: float = np.inf) -> None:
-    """Label no impossible values, as the axis around a flat line otherwise would."""
-    low, high = axes.get_ylim()
-    axes.set_yticks(
-        [tick for tick in axes.get_yticks() if max(low, 0) <= tick <= min(high, top + 1e-9)]
-    )
+def within(axis: Any, least: float = 0, most: float = np.inf) -> None:
+    """Show no impossible values, as the axis around a flat line otherwise would."""
+    scale = axis.get_transform()
+    low, high = np.clip(axis.get_view_interval(), least, most)
+    ends = scale.transform(np.array([low, high]))
+    # This margin keeps markers whole, and is too narrow to hold a tick.
+    limits = scale.inverted().transform(ends + np.array([-0.04, 0.04]) * np.ptp(ends))
+    axis.axes.set(**{f"{axis.axis_name}lim": limits})
 
 
 def spaced(items: Sequence[Item], most: int) -> list[Item]:

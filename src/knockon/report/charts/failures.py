@@ -26,8 +26,13 @@ _MOST_CELLS = 160
 _MOST_LABELS = 26
 
 
+def _triggers(view: View) -> int:
+    """The fewest failures that the study can count."""
+    return int(view.result.study in ("cascade", "experiment"))
+
+
 def _failures_label(view: View, lead: str = "Banks that fail") -> str:
-    return lead + ", the trigger included" * (view.result.study in ("cascade", "experiment"))
+    return lead + ", the trigger included" * _triggers(view)
 
 
 def trend(view: View) -> "Figure":
@@ -43,6 +48,7 @@ def trend(view: View) -> "Figure":
         axes.plot(rows["mean"], places, "o", color=COLOURS[0])
         axes.set_yticks(places, [plain(name, 60) for name in rows["variant"]])
         axes.set(xlabel=_failures_label(view), ylim=(len(rows) - 0.5, -0.5))
+        within(axes.xaxis, _triggers(view))
         return figure
     groups = rows.partition_by("variant")
     some = f" ({MOST_LINES} of {len(groups)} variants)" * (len(groups) > MOST_LINES)
@@ -62,7 +68,7 @@ def trend(view: View) -> "Figure":
         # A tick at 1 January would put each year's end in the next year.
         axes.set_xticks(days.to_numpy(), days.cast(pl.String))
     axes.set(ylabel=_failures_label(view, "Banks"))
-    within(axes)
+    within(axes.yaxis, _triggers(view))
     legend(figure, axes)
     return figure
 
@@ -74,7 +80,9 @@ def distribution(view: View) -> "Figure":
         variant = view.latest(rows.filter(value=0), "expected_excess")[0]["variant"][0]
         by, where = "date", f", {variant}" * (rows["variant"].n_unique() > 1)
         rows = rows.filter(variant=variant)
-    groups = rows.partition_by(by)
+    groups = rows.with_columns(
+        pl.col("variant").replace(short_names(rows["variant"]))
+    ).partition_by(by)
     shown = spaced(groups, 6)
     where += f" ({len(shown)} of {len(groups)} {by}s)" * (len(shown) < len(groups))
     figure, (left, right) = canvas(f"The distribution of failures{where}", 3.9, 2)
@@ -100,7 +108,7 @@ def distribution(view: View) -> "Figure":
         axes.set_xlabel(_failures_label(view))
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         as_percent(axes.yaxis)
-        within(axes, 1)
+        within(axes.yaxis, most=1)
     legend(figure, left)
     return figure
 

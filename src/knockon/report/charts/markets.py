@@ -98,6 +98,6 @@ def stability(view: View) -> "Figure":
         )
     axes.set(xlabel="Days from the start", ylabel="Expected share of banks standing")
     as_percent(axes.yaxis)
-    within(axes, 1)
+    within(axes.yaxis, most=1)
     legend(figure, axes)
     return figure
