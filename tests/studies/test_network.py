@@ -188,3 +188,11 @@ def test_errors_allow_for_draws_that_share_a_network():
         pooled(knockon.cascade("example:synthetic", seed=s, **options)) for s in range(60)
     )
     assert runs["mean"].std() == pytest.approx(runs["std_error"].mean(), rel=0.3)
+
+
+@pytest.mark.parametrize(("loan", "unstable"), [(0.9, False), (1.1, True)])
+def test_a_loop_that_amplifies_losses_is_warned_of(loan, unstable):
+    """Two banks with a capital of 1 pass on loan ** 2 of a loss in each circuit."""
+    banks = pl.DataFrame({"bank": ["A", "B"], "capital": 1})
+    result = knockon.network(banks, exposures=links(("A", "B", loan), ("B", "A", loan)))
+    assert any("DebtRank says little" in text for text in result.warnings) == unstable

@@ -141,6 +141,11 @@ class TestStress:
             mean(lambda y: debt - 100 * np.exp(0.05 * y)), rel=2e-3
         )
 
+    def test_a_trigger_that_is_under_water_is_warned_of(self):
+        banks = BANKS.with_columns(total_liabilities=pl.Series([105, 90, 90]))
+        (warning,) = (w for w in knockon.stress(banks, correlation=0.5).warnings if "milder" in w)
+        assert warning.endswith(": A.")
+
     def test_a_group_matches_rejection_sampling(self):
         banks = BANKS.with_columns(total_liabilities=100 * np.exp(-0.05 * np.array([1, 1.5, 2])))
         shocks = np.random.default_rng(0).multivariate_normal(

@@ -56,6 +56,16 @@ def _herfindahl(rows: Floats) -> Floats:
     return np.clip(_shares(partners * index - 1, partners - 1), 0, 1)
 
 
+def is_unstable(matrix: Floats, capital: Floats) -> bool:
+    """Whether a slight stress grows, around some loop, until it wipes out a sound bank."""
+    sound = capital > 0
+    if not sound.any():
+        return False
+    among = matrix if sound.all() else matrix[np.ix_(sound, sound)]
+    slight = np.full(len(among), 1e-6)
+    return bool(kernels.debtrank(among, capital[sound], slight).stress.max() >= 1)
+
+
 def debtranks(matrix: Floats, capital: Floats, weights: Floats, threads: int | None) -> Floats:
     """The weighted stress that each bank's default adds to all the others."""
     # A bank without capital is wiped out by any loss.

@@ -26,7 +26,7 @@ from knockon.studies._panel import (
     outside_shares,
 )
 from knockon.studies._runner import Progress, Runner
-from knockon.studies._sheets import TOTALS, find_capital, name_banks, with_dates
+from knockon.studies._sheets import TOTALS, find_capital, name_banks, warn_by_kind, with_dates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,11 +69,19 @@ def network(
     def build(task: tuple[System, str], _: int) -> Floats:
         return task[0].network(settings, task[1], draft.seed)
 
-    shares = []
+    shares, notes = [], []
     tasks = list(itertools.product(systems, settings.methods))
     for (system, method), whole in Runner(threads, progress).map(build, tasks):
         shares.append(outside_shares(whole))
         _record(draft, system, method, whole, threads)
+        capital = system.columns.get("capital")
+        if capital is not None and measures.is_unstable(whole[:-1, :-1], capital):
+            doubt = (
+                f"In the {method} network even the slightest stress grows until it wipes banks "
+                "out, so DebtRank says little about which bank matters most"
+            )
+            notes.append((doubt, system.date, None))
+    warn_by_kind(draft, notes)
     describe_outside(draft, shares)
     return draft.finish(settings, given)
 

@@ -93,7 +93,11 @@ def stress(
     for index, outcomes in runner.map(job, [i for i, found in enumerate(triggers) if found]):
         system = economies[index].system
         _record(draft, economies[index], settings.systematic_share, triggers[index], outcomes)
-        for name, outcome in zip(triggers[index], outcomes, strict=True):
+        distance = economies[index].distance(settings.horizon)
+        for (name, members), outcome in zip(triggers[index].items(), outcomes, strict=True):
+            if distance[list(members)].min() < 0:
+                doubt = "Expected to default anyway, so a higher systematic share is a milder shock"
+                notes.append((doubt, system.date, name))
             if outcome.effective < min(100, settings.scenarios / 2):
                 notes.append(
                     ("Few scenarios carry the weight, so raise --scenarios", system.date, name)

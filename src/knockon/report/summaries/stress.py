@@ -55,10 +55,12 @@ def summarise(result: Result) -> Summary:
         ],
         note="The whole matrix is in the table conditional_defaults.",
     )
+    lead = f"After a default of {rows[0][1]}{at(date)},"
+    if len(rows) > 1:
+        lead = f"A default of {rows[0][1]} would mean the most{at(date)}:"
     finding = (
-        f"A default of {rows[0][1]} would mean the most{at(date)}: the others' expected "
-        f"shortfall is "
-        f"{rows[0][-1]} at a systematic share of {shares[-1]:.0%}."
+        f"{lead} the others' expected shortfall is {rows[0][-1]} at a systematic share of "
+        f"{shares[-1]:.0%}."
     )
     if not (top["expected_failures"] > _NEGLIGIBLE).any():
         finding = (
