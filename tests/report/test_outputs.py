@@ -155,3 +155,9 @@ def test_the_axes_around_a_flat_line_show_only_what_is_possible(options):
         assert len(ticks) > 1
         assert edge(ticks) == pytest.approx(1)
         assert abs(edge(low, high) - 1) < 0.15 * (high - low)
+
+
+def test_a_range_across_networks_may_start_at_zero():
+    banks = knockon.example("kenya").with_columns(drift=0.0, volatility=0.001)
+    options = {"network": "min-density", "networks": 2, "variant": "network", "date": 2015}
+    assert "0 to 0" in repr(knockon.simulate(banks, correlation=0, scenarios=10, **options))

@@ -43,8 +43,9 @@ def by_variant(
             row["date"],
             row["variant"],
             with_error(row["failures"], row["monte_carlo_error"], 3),
-            row["network_p05"]
-            and f"{figure(row['network_p05'], 2)} to {figure(row['network_p95'], 2)}",
+            None
+            if row["network_p05"] is None
+            else f"{figure(row['network_p05'], 2)} to {figure(row['network_p95'], 2)}",
             figure(row["contagious_failures"], 2),
             *(cell(row) for cell in extra.values()),
             safer[number - 1],

@@ -17,14 +17,15 @@ def summarise(result: Result) -> Summary:
             with_error(row["beta"], row["beta_error"], 3),
             {True: "yes", False: "no"}.get(row["u_shaped"]),
             p_value(row["fit_p_value"]),
-            row["argument"] or f"none: {row['reason'].partition(':')[0]}",
+            row["argument"] or "none",
         )
         for row in main.head(_MOST_GROUPS).iter_rows(named=True)
     ]
     headers = ("Group", "Values", "Mean", "Alpha", "Beta", "U shape", "Fit (p)", "--lgd")
-    note = "A fit p below 0.05 rejects the beta." + " All groups are in the table lgd_fits." * (
-        len(rows) < len(main)
-    )
+    reasons = dict.fromkeys(reason.partition(":")[0] for reason in main["reason"].drop_nulls())
+    note = "A fit p below 0.05 rejects the beta."
+    note += f" None: {', or '.join(reasons)}." * bool(reasons)
+    note += " All groups are in the table lgd_fits." * (len(rows) < len(main))
     overall = main.row(0, named=True)
     finding = (
         f"Use --lgd {overall['argument']}. "
