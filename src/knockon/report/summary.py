@@ -118,10 +118,8 @@ def display_names(result: Result, kind: str = "bank") -> dict[str, str]:
 
 def pooled(result: Result, metric: str) -> pl.DataFrame:
     """The summaries of one metric over all triggers."""
-    frame = result["summaries"].filter(metric=metric)
-    if "trigger_bank" in frame.columns:
-        frame = frame.filter(pl.col("trigger_bank").is_null()).drop("trigger_bank")
-    return frame.drop("metric")
+    frame = result["summaries"].filter(pl.col("trigger_bank").is_null(), metric=metric)
+    return frame.drop("trigger_bank", "metric")
 
 
 def wide(frame: pl.DataFrame, *index: str) -> pl.DataFrame:

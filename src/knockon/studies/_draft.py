@@ -113,7 +113,7 @@ class Draft:
 
 
 def _label_type(name: str, value: Any) -> Any:
-    if name == "date" or isinstance(value, datetime.date):
+    if name == "date":
         return pl.Date
     return {bool: pl.Boolean, int: pl.Int64, float: pl.Float64}.get(type(value), pl.String)
 

@@ -1,21 +1,14 @@
 """The banks that a user chooses to fail first, alone or in groups."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol
 
 from knockon._errors import listing
 from knockon.inputs.table import Table
 from knockon.studies._draft import Draft, several
-from knockon.studies._sheets import Date, name_dates
+from knockon.studies._panel import System
+from knockon.studies._sheets import name_dates
 
 Triggers = str | Iterable[str | Iterable[str]] | None
-
-
-class Dated(Protocol):
-    @property
-    def date(self) -> Date: ...
-    @property
-    def banks(self) -> Sequence[str]: ...
 
 
 def trigger_groups(given: Triggers, table: Table | None) -> tuple[list[str], ...]:
@@ -29,7 +22,7 @@ def trigger_groups(given: Triggers, table: Table | None) -> tuple[list[str], ...
 
 
 def locate_triggers(
-    draft: Draft, groups: Sequence[list[str]], systems: Sequence[Dated], origin: str
+    draft: Draft, groups: Sequence[list[str]], systems: Sequence[System], origin: str
 ) -> list[dict[str, tuple[int, ...]]]:
     """For each date, the positions of each trigger's banks. No groups means each bank in turn."""
     located = []
