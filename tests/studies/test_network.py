@@ -196,3 +196,10 @@ def test_a_loop_that_amplifies_losses_is_warned_of(loan, unstable):
     banks = pl.DataFrame({"bank": ["A", "B"], "capital": 1})
     result = knockon.network(banks, exposures=links(("A", "B", loan), ("B", "A", loan)))
     assert any("DebtRank says little" in text for text in result.warnings) == unstable
+
+
+def test_a_loop_that_passes_on_every_loss_whole_is_unstable_too():
+    ring = links(*((f"B{i}", f"B{(i + 1) % 40}", 1) for i in range(40)))
+    result = knockon.network(ring.select(bank="lender", capital=1), exposures=ring)
+    assert list(bank_values(result, "debtrank").values()) == pytest.approx([39 / 40] * 40)
+    assert "DebtRank says little" in result.warnings[0]

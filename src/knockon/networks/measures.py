@@ -3,6 +3,7 @@
 import numpy as np
 
 from knockon import kernels
+from knockon._errors import ConvergenceError
 from knockon.kernels._checks import Floats
 from knockon.kernels._threads import spans
 
@@ -63,7 +64,10 @@ def is_unstable(matrix: Floats, capital: Floats) -> bool:
         return False
     among = matrix if sound.all() else matrix[np.ix_(sound, sound)]
     slight = np.full(len(among), 1e-6)
-    return bool(kernels.debtrank(among, capital[sound], slight).stress.max() >= 1)
+    try:
+        return bool(kernels.debtrank(among, capital[sound], slight).stress.max() >= 1)
+    except ConvergenceError:  # a loop passes on all of a loss, so the stress is still growing
+        return True
 
 
 def debtranks(matrix: Floats, capital: Floats, weights: Floats, threads: int | None) -> Floats:
