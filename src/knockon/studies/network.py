@@ -77,8 +77,8 @@ def network(
         capital = system.columns.get("capital")
         if capital is not None and measures.is_unstable(whole[:-1, :-1], capital):
             doubt = (
-                f"In the {method} network even the slightest stress grows until it wipes banks "
-                "out, so DebtRank says little about which bank matters most"
+                "DebtRank says little about which bank matters most, since even the slightest "
+                f"stress grows until it wipes banks out in the {method} network"
             )
             notes.append((doubt, system.date, None))
     warn_by_kind(draft, notes)
