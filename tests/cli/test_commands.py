@@ -34,9 +34,7 @@ def test_a_run_can_be_queried_shown_repeated_and_compared(run, rows):
         """sql "SELECT sum(value * probability) AS mean, sum(count) AS draws FROM distributions
         WHERE metric = 'failures' AND trigger_bank IS NULL GROUP BY date ORDER BY date" """
     )
-    assert [row["mean"] for row in stored] == pytest.approx(
-        [row["mean_failures"] for row in printed]
-    )
+    assert [row["mean"] for row in stored] == pytest.approx([row["failures"] for row in printed])
     assert {row["draws"] for row in stored} == {160_000}
     assert rows("sql 'SELECT count(*) AS n FROM dominance WHERE run_a = 1'") == [{"n": 40}]
     assert rows("show base") == printed
@@ -55,7 +53,7 @@ def test_every_named_query_runs(run, rows):
     for name in names:
         assert run(f"sql {name} --format csv").stdout.startswith("run_id,")
     assert rows("sql dangerous")[0]["trigger_bank"] == "KCB"
-    assert rows("sql trend")[-1]["mean_failures"] == 1
+    assert rows("sql trend")[-1]["failures"] == 1
 
 
 def test_an_example_serves_as_a_template(run, rows):
@@ -68,6 +66,7 @@ def test_an_example_serves_as_a_template(run, rows):
     )
     assert "overwrite" in run("examples synthetic --output mine", 2).stderr
     assert run("examples kenya").stdout.startswith("date,bank,")
+    assert len(rows("examples kenya")) == 8 * 5
 
 
 def test_all_problems_come_at_once_and_nothing_is_saved(run):
@@ -138,3 +137,13 @@ def test_only_what_is_needed_is_imported(code, allowed):
     loaded = {name.split(".")[0] for name in printed.stdout.splitlines()[-1].split()}
     third_party = {n for n in loaded - sys.stdlib_module_names if not n.startswith(("_", "cython"))}
     assert third_party == allowed | {"knockon"}
+
+
+def test_a_comma_in_a_count_only_groups_thousands(run, rows):
+    assert rows("cascade example:kenya --date 2009 --draws 1,200")[0]["draws"] == 1200
+    assert "'1,2' is not a whole number" in run("cascade example:kenya --seed 1,2", 2).stderr
+    run(
+        "simulate example:synthetic --market example:synthetic --date 2021Q1 --variant joint "
+        "--scenarios 100 --at-least 1,2"
+    )
+    assert [row["at_least"] for row in rows("show --table rare_events")] == [1, 2]

@@ -104,7 +104,7 @@ def test_a_workbook_with_mixed_cells_and_several_sheets():
         (
             "bank,Tier 1,Core capital\nA,1,2",
             "--column",
-            {"columns": {"capital": "core capital"}},
+            {"column": {"capital": "core capital"}},
             2,
         ),
     ],
@@ -151,7 +151,7 @@ def test_a_broken_file_gets_its_cause(content, message):
 
 def test_a_misspelt_column_flag_does_not_fall_back():
     with pytest.raises(InputError, match="no column 'CET'"):
-        load(TEXT, columns={"capital": "CET"})
+        load(TEXT, column={"capital": "CET"})
 
 
 def test_a_file_over_the_limit_is_refused_unread():
@@ -324,3 +324,19 @@ def test_a_ratio_in_place_of_capital_and_a_bad_sheet_are_both_reported():
     report = knockon.check("book.xlsx")
     assert "not as a ratio" in report.filter(topic="warning")["detail"].item()
     assert "--matrix-rows" in report.filter(topic="problem")["detail"].item()
+
+
+@pytest.mark.parametrize(("second", "debt"), [("bn", "m"), ("m", "bn")])
+def test_the_units_of_several_market_files_are_compared(second, debt):
+    Path("A.csv").write_text("date,Market cap (m)\n2020-12-31,5\n")
+    Path("B.csv").write_text(f"date,Market cap ({second})\n2020-12-31,5\n")
+    Path("banks.csv").write_text(f"bank,Liabilities ({debt})\nA,90\nB,90\n")
+    with pytest.raises(InputError, match="Put both in one unit"):
+        knockon.calibrate("banks.csv", market=["A.csv", "B.csv"])
+
+
+def test_a_matrix_of_bank_1_and_bank_2_is_no_list_of_pairs():
+    Path("m.csv").write_text("borrower\\lender,Bank 1,Bank 2\nBank 1,0,3\nBank 2,4,0\n")
+    assert knockon.check("m.csv")["detail"][0].startswith("exposures")
+    pairs = load(",Bank 1,Bank 2\nBank 1,1,0.3\nBank 2,0.3,1\n", schemas.CORRELATION)
+    assert pairs["correlation"].to_list() == [1, 0.3, 0.3, 1]

@@ -108,6 +108,8 @@ def test_exports_hold_every_table(every_study, run, monkeypatch):
         assert [row[-1] for row in rows] == pytest.approx(
             ["" if v is None else v for v in table[:, -1]]
         )
+    views = knockon.Store().query("SHOW TABLES")["name"]
+    assert {file.stem for file in Path("run-1").iterdir()} <= set(views)
     assert knockon.cascade("run-1/input_banks.csv", draws=2).input_hash == kenya.input_hash
 
 
@@ -139,3 +141,23 @@ def test_awkward_names_stay_text(awkward, rows):
     assert set(AWKWARD[:6]) < set(nx.read_graphml("net.graphml"))
     # Read as mathematics, the last name could not be drawn at all.
     assert render(knockon.chart(knockon.Store().load(), "network"), "png")
+
+
+@pytest.mark.parametrize("options", [{"lgd": 0}, {"lgd": [0, 0.01], "date": 2015}])
+def test_the_axes_around_a_flat_line_show_only_what_is_possible(options):
+    calm = knockon.cascade("example:kenya", **options)
+    (trend,) = knockon.chart(calm, "trend").axes
+    counts = trend.xaxis if "date" in options else trend.yaxis
+    chances = [axes.yaxis for axes in knockon.chart(calm, "distribution").axes]
+    for axis, edge in ((counts, min), *((axis, max) for axis in chances)):
+        low, high = axis.get_view_interval()
+        ticks = [tick for tick in axis.get_ticklocs() if low <= tick <= high]
+        assert len(ticks) > 1
+        assert edge(ticks) == pytest.approx(1)
+        assert abs(edge(low, high) - 1) < 0.15 * (high - low)
+
+
+def test_a_range_across_networks_may_start_at_zero():
+    banks = knockon.example("kenya").with_columns(drift=0.0, volatility=0.001)
+    options = {"network": "min-density", "networks": 2, "variant": "network", "date": 2015}
+    assert "0 to 0" in repr(knockon.simulate(banks, correlation=0, scenarios=10, **options))

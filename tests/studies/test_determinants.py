@@ -46,7 +46,7 @@ def test_what_cannot_be_fitted_is_explained():
     with pytest.raises(NoFit, match="a and c move together"):
         least_squares(pl.Series(x**2), pl.DataFrame({"a": x, "b": np.sin(x), "c": 1 - 2 * x}))
     few = knockon.determinants("example:synthetic", date="2021", draws=50)
-    assert few["regressions"]["explanation"].str.contains("at least 5 dates").all()
+    assert few["regressions"]["reason"].str.contains("at least 5 dates").all()
     assert not len(few["coefficients"])
 
 
@@ -93,3 +93,11 @@ def test_runs_on_different_data_are_refused():
     runs = [knockon.cascade(banks.with_columns(pl.col("capital") * k), lgd=0.4) for k in (1, 2)]
     with pytest.raises(knockon.InputError, match="different data"):
         knockon.determinants(run=runs)
+
+
+def test_a_run_with_several_kinds_of_network_is_refused():
+    both = knockon.cascade(
+        "example:kenya", network=["max-entropy", "min-density"], networks=2, lgd=1
+    )
+    with pytest.raises(knockon.InputError, match="one --network"):
+        knockon.determinants(run=both)

@@ -92,7 +92,7 @@ def test_the_removal_test_and_the_stability_index():
     result = knockon.evolve(
         banks(3), exposures=links(("B", "A", 30), ("C", "B", 1e-9)), removal=True, paths=4000
     )
-    added = dict(result["removals"].select("bank", "added_failures").iter_rows())
+    added = dict(result["removals"].select("trigger_bank", "added_failures").iter_rows())
     chance = bank_values(result, "default_probability")
     assert added["A"] == pytest.approx(1 - chance["B"])
     assert added["C"] == 0
@@ -117,7 +117,7 @@ def test_the_replay_finds_the_first_day_under_water():
     under = knockon.calibrate(**inputs)["asset_values"].filter(
         pl.col("asset_value") < pl.col("debt")
     )
-    expected = under.group_by("bank").agg(pl.col("day").min())
+    expected = under.group_by("bank").agg(pl.col("calendar_date").min())
     assert dict(replay.select("bank", "calendar_date").iter_rows()) == dict(expected.iter_rows())
     assert {"FMCC", "FNMA"} <= set(replay["bank"])
 
@@ -134,3 +134,28 @@ def test_the_command_prints_stores_and_repeats(run):
     stored = knockon.Store().load()
     assert len(stored["dominance"].filter(metric="failures")) == 8 * 7 * 2
     assert_same_tables(knockon.rerun(stored, threads=1), stored)
+
+
+def test_365_days_are_exactly_one_year():
+    """Without noise, assets that fall to the debt just within a year do so on day 365."""
+    banks = pl.DataFrame(
+        {
+            "bank": ["A"],
+            "total_assets": 100.0,
+            "total_liabilities": 100 * np.exp(-0.09999),
+            "drift": -0.1,
+            "volatility": 1e-8,
+        }
+    )
+    result = knockon.evolve(banks, days=400, paths=2)
+    assert result["default_sequences"]["day"].to_list() == [365]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"interpolate_debt": True}, "only with --market"), ({"removal_lgd": 0.4}, "needs --removal")],
+)
+def test_an_option_that_would_do_nothing_is_refused(options, message):
+    banks = knockon.example("kenya").with_columns(drift=0.0, volatility=0.1)
+    with pytest.raises(knockon.InputError, match=message):
+        knockon.evolve(banks, paths=2, **options)

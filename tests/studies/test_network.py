@@ -188,3 +188,18 @@ def test_errors_allow_for_draws_that_share_a_network():
         pooled(knockon.cascade("example:synthetic", seed=s, **options)) for s in range(60)
     )
     assert runs["mean"].std() == pytest.approx(runs["std_error"].mean(), rel=0.3)
+
+
+@pytest.mark.parametrize(("loan", "unstable"), [(0.9, False), (1.1, True)])
+def test_a_loop_that_amplifies_losses_is_warned_of(loan, unstable):
+    """Two banks with a capital of 1 pass on loan ** 2 of a loss in each circuit."""
+    banks = pl.DataFrame({"bank": ["A", "B"], "capital": 1})
+    result = knockon.network(banks, exposures=links(("A", "B", loan), ("B", "A", loan)))
+    assert any("DebtRank says little" in text for text in result.warnings) == unstable
+
+
+def test_a_loop_that_passes_on_every_loss_whole_is_unstable_too():
+    ring = links(*((f"B{i}", f"B{(i + 1) % 40}", 1) for i in range(40)))
+    result = knockon.network(ring.select(bank="lender", capital=1), exposures=ring)
+    assert list(bank_values(result, "debtrank").values()) == pytest.approx([39 / 40] * 40)
+    assert "DebtRank says little" in result.warnings[0]

@@ -6,7 +6,14 @@ from scipy.special import ndtr
 
 import knockon
 from knockon import InputError
-from tests.support import assert_frequencies, assert_same_tables, bank_values, links, pooled
+from tests.support import (
+    assert_frequencies,
+    assert_same_tables,
+    bank_values,
+    links,
+    pooled,
+    simulated_market,
+)
 
 DISTANCE = np.array([1.0, 1.5, 7.5])
 BANKS = pl.DataFrame(
@@ -134,6 +141,11 @@ class TestStress:
             mean(lambda y: debt - 100 * np.exp(0.05 * y)), rel=2e-3
         )
 
+    def test_a_trigger_that_is_under_water_is_warned_of(self):
+        banks = BANKS.with_columns(total_liabilities=pl.Series([105, 90, 90]))
+        (warning,) = (w for w in knockon.stress(banks, correlation=0.5).warnings if "milder" in w)
+        assert warning.endswith(": A.")
+
     def test_a_group_matches_rejection_sampling(self):
         banks = BANKS.with_columns(total_liabilities=100 * np.exp(-0.05 * np.array([1, 1.5, 2])))
         shocks = np.random.default_rng(0).multivariate_normal(
@@ -173,6 +185,32 @@ class TestClear:
         rows = result["clearings"].head(3)
         assert rows.select("equity", "owed").rows() == [(5, 6), (3, 8), (10, 0)]
         assert pooled(result)["mean"].to_list() == [0, 3]
+
+    @pytest.mark.parametrize(
+        ("columns", "expected"),
+        [
+            ({"interbank_assets": [20, 20, 51]}, "interbank_assets is above total_assets for C"),
+            ({"interbank_liabilities": [20, 20, 41]}, "is above total_liabilities for C"),
+            (
+                {"interbank_liabilities": [20, 20, 41], "book_equity": [5, 3, 10]},
+                "is above total_liabilities for C",
+            ),
+            ({"book_equity": [5, 3, 31]}, "exceed the whole debt, so external debt is negative: C"),
+        ],
+    )
+    def test_a_position_above_its_total_is_warned_of_once(self, columns, expected):
+        banks = self.banks.with_columns(interbank_assets=20, interbank_liabilities=20)
+        banks = banks.with_columns(pl.Series(*column) for column in columns.items())
+        (warning,) = (text for text in knockon.clear(banks).warnings if "whole market" not in text)
+        assert expected in warning
+
+    @pytest.mark.parametrize("study", [knockon.clear, knockon.cascade, knockon.network])
+    def test_exposures_above_the_balance_sheet_are_warned_of_once(self, study):
+        (warning,) = study(self.banks, exposures=links(("C", "A", 60))).warnings
+        assert "more than the total_assets of C" in warning
+
+    def test_nothing_is_unpaid_without_a_default(self):
+        assert not pooled(knockon.clear("example:kenya"), "unpaid")["mean"].abs().max()
 
     def test_the_outside_always_pays(self):
         banks = self.banks.with_columns(interbank_assets=20, interbank_liabilities=0)
@@ -230,3 +268,32 @@ def test_runs_of_different_studies_are_not_compared(run):
     run("cascade example:kenya --draws 10")
     run("clear example:kenya")
     assert "one study" in run("compare 1 2", 2).stderr
+
+
+def test_a_calibration_passes_its_warnings_on_once_and_new_banks_are_named():
+    banks, market = simulated_market(np.random.default_rng(0))
+    banks.with_columns(total_assets=pl.Series([80, 100, 100, 100])).write_csv("banks.csv")
+    calibration = knockon.calibrate("banks.csv", market=market)
+    warnings = knockon.simulate(calibration=calibration, scenarios=10).warnings
+    assert [text for text in warnings if "is above" in text] == [
+        "banks.csv: total_liabilities is above total_assets for B0 (row 2)."
+    ]
+    more = pl.concat([banks, banks[:1].with_columns(bank=pl.lit("New"))])
+    warnings = knockon.simulate(more, calibration=calibration, scenarios=10).warnings
+    assert "Without parameters, and so left out: New (2020-12-31)." in warnings
+
+
+def test_rates_that_end_before_a_later_date_are_warned_of():
+    panel = pl.concat(BANKS.with_columns(date=year) for year in (2020, 2023))
+    rates = pl.DataFrame({"date": ["2020-12-01"], "rate": 0.01})
+    result = knockon.simulate(panel, correlation=0.5, rates=rates, scenarios=10)
+    assert "The rates end early, so the last was carried on at 2023-12-31." in result.warnings
+
+
+def test_correlations_of_several_dates_need_dated_banks():
+    pairs = pl.DataFrame({"bank_a": list("AAB"), "bank_b": list("BCC")})
+    dated = pl.concat(
+        pairs.with_columns(date=y, correlation=c) for y, c in ((2020, 0.1), (2021, 0.8))
+    )
+    with pytest.raises(InputError, match="has 2 dates, but the banks have none"):
+        knockon.simulate(BANKS, correlation=dated, scenarios=10)

@@ -20,7 +20,7 @@ _CEILINGS = (
     ("interbank_liabilities", "total_liabilities"),
     ("capital", "total_assets"),
 )
-_NAME_COLUMNS = ("bank", "firm", "lender", "borrower", "bank_a", "bank_b", "group")
+_NAME_COLUMNS = ("bank", "firm", "lender", "borrower", "bank_a", "bank_b", "lgd_group")
 # Market value over debt. A bank outside this range throughout is off by a unit, not in trouble.
 _USUAL_LEVERAGE = (0.002, 20)
 _LEAST_CAPITAL = 0.003
@@ -29,7 +29,7 @@ _LEAST_CAPITAL = 0.003
 def doubts(tables: Sequence[Table]) -> Iterator[tuple[str, str]]:
     """Yield each warning with the file that it is about."""
     for table in tables:
-        if table.schema.name == "banks" and table.has("bank"):
+        if table.schema.name == "banks" and table.has("bank") and not table.vetted:
             yield from ((table.origin, text) for text in (*_above_totals(table), *_tenfold(table)))
     yield from _units(tables)
     yield from _near_names(tables)
@@ -59,14 +59,18 @@ def _where(rows: pl.DataFrame) -> str:
     )
 
 
+def above(table: Table, part: str, whole: str) -> pl.Expr:
+    """The rows in which one column exceeds another by more than rounding."""
+    if not table.has(part, whole):
+        return pl.lit(False)
+    ceiling = pl.col(whole) + 1e-9 * pl.col(whole).abs()
+    return ((pl.col(part) > ceiling) & pl.col(part).is_not_nan()).fill_null(False)
+
+
 def _above_totals(table: Table) -> Iterator[str]:
     for part, whole in _CEILINGS:
-        if table.has(part, whole):
-            above = (pl.col(part) > pl.col(whole) + 1e-9 * pl.col(whole).abs()) & pl.col(
-                part
-            ).is_not_nan()
-            if len(rows := table.frame.filter(above)):
-                yield f"{table.origin}: {part} is above {whole} for {_where(rows)}."
+        if len(rows := table.frame.filter(above(table, part, whole))):
+            yield f"{table.origin}: {part} is above {whole} for {_where(rows)}."
     for base in filter(table.has, ("total_assets", "rwa")):
         ratio = (
             table.has("capital")

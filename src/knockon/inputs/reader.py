@@ -13,6 +13,7 @@ from knockon.inputs.files import open_grids
 from knockon.inputs.grid import Grid, as_text
 from knockon.inputs.layout import find_table, match_columns
 from knockon.inputs.numbers import MISSING, Readings, read_numbers
+from knockon.inputs.plausibility import clashing_units
 from knockon.inputs.schemas import PRICES, Column, Schema, simplify
 from knockon.inputs.shapes import reshape
 from knockon.inputs.source import Source, Tables
@@ -41,13 +42,17 @@ def _joined(tables: list[Table]) -> Table:
     """Several files of market values as one table."""
     first = tables[0]
     refuse(problem for table in tables for problem in table.problems())
+    refuse(problem for _, problem in clashing_units(tables))
     frame = pl.concat(table.frame.select("row", *first.schema.required) for table in tables)
     if len(twice := frame.filter(frame.select(first.schema.key).is_duplicated())):
         names = listing(twice[first.schema.key[-1]].unique().sort())
         raise InputError(f"{names} is in more than one --market file for the same date. Keep one.")
     warnings = [warning for table in tables for warning in table.warnings]
     origin = listing((table.origin for table in tables), 3)
-    return Table(first.schema, origin, frame, first.headers, warnings=warnings, whole=frame)
+    units = {aspect: unit for table in tables for aspect, unit in table.units.items()}
+    return Table(
+        first.schema, origin, frame, first.headers, warnings=warnings, units=units, whole=frame
+    )
 
 
 def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
@@ -58,7 +63,7 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
         raise InputError(
             *grid.problems or [f"{grid.origin} has no rows of data. Add them below the header."]
         )
-    places, faults = match_columns(grid, schema, source.columns)
+    places, faults = match_columns(grid, schema, source.column)
     headers = grid.headers or []
     table = Table(
         schema,
@@ -82,6 +87,8 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
         table.frame = table.frame.drop_nulls("amount")  # a dash in a matrix is no link
     if schema.name == "banks" and table.has("bank"):
         _find_sums(table)
+    if schema.name == "losses" and table.has("lgd"):
+        _drop_empty_losses(table, below_header=grid.header_row is not None)
     _check_key(table)
     table.whole = table.frame
     return table
@@ -89,7 +96,7 @@ def table_from(grids: list[Grid], schema: Schema, source: Source) -> Table:
 
 def _choose_grid(grids: list[Grid], schema: Schema, source: Source) -> Grid:
     for grid in grids:
-        find_table(grid, schema, source.columns)
+        find_table(grid, schema, source.column)
     if len(grids) == 1:
         return grids[0]
     sheets = [grid.origin.rpartition(", sheet ")[2] for grid in grids]
@@ -97,7 +104,7 @@ def _choose_grid(grids: list[Grid], schema: Schema, source: Source) -> Grid:
         return grids[[*map(simplify, sheets)].index(schema.name)]
     fitting = []
     for grid in grids:
-        places = match_columns(grid, schema, source.columns)[0]
+        places = match_columns(grid, schema, source.column)[0]
         figures = any(column.numeric and column.name in places for column in schema.columns)
         if places.keys() >= set(schema.required) and figures:
             fitting.append(grid)
@@ -244,6 +251,21 @@ def _find_sums(table: Table) -> None:
             "", pl.Series(rows), f"{{bank!r}} is the sum of the other rows, and {outcome}."
         )
     table.frame = table.frame.filter(~(is_sum & named))
+
+
+def _drop_empty_losses(table: Table, below_header: bool) -> None:
+    """Losses have no key whose absence would give away a row of units, so its place has to."""
+    empty = pl.col("lgd").is_null()
+    is_text = pl.lit(below_header) & ((~empty).cum_sum() == 0)
+    if table.has("date"):
+        is_text &= pl.col("date").is_null()
+    if table.has("lgd_group"):
+        is_text &= pl.col("lgd_group").is_null() | empty.all().over("lgd_group")
+    message = "there is no LGD just below the header. Remove the row if it holds units or text."
+    table.complain("lgd", is_text, message)
+    if len(rows := table.frame.filter(empty & ~is_text)["row"]):
+        table.warnings.append(f"{table.origin}, row {listing(rows)}: left out, having no LGD.")
+    table.frame = table.frame.filter(~empty)
 
 
 def _check_key(table: Table) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from knockon import kernels
+from knockon._errors import ConvergenceError
 from knockon.kernels._checks import Floats
 from knockon.kernels._threads import spans
 
@@ -54,6 +55,19 @@ def _herfindahl(rows: Floats) -> Floats:
     partners = len(rows) - 1
     index = _shares(np.einsum("ij,ij->i", rows, rows), rows.sum(1) ** 2)
     return np.clip(_shares(partners * index - 1, partners - 1), 0, 1)
+
+
+def is_unstable(matrix: Floats, capital: Floats) -> bool:
+    """Whether a slight stress grows, around some loop, until it wipes out a sound bank."""
+    sound = capital > 0
+    if not sound.any():
+        return False
+    among = matrix if sound.all() else matrix[np.ix_(sound, sound)]
+    slight = np.full(len(among), 1e-6)
+    try:
+        return bool(kernels.debtrank(among, capital[sound], slight).stress.max() >= 1)
+    except ConvergenceError:  # a loop passes on all of a loss, so the stress is still growing
+        return True
 
 
 def debtranks(matrix: Floats, capital: Floats, weights: Floats, threads: int | None) -> Floats:

@@ -27,9 +27,9 @@ from knockon.studies._statistics import mean_variance
 from knockon.studies.clear import STATUSES
 
 DEPENDENCES = ("correlated", "common")
-DAYS_A_YEAR = 365
+STEPS_A_YEAR = 365  # whole days, so that --days 365 is a horizon of exactly one year
 MOST_PATHS = 10**8
-MOST_DAYS = 30 * DAYS_A_YEAR
+MOST_DAYS = 30 * STEPS_A_YEAR
 MOST_BANKS = 2000
 
 
@@ -112,11 +112,15 @@ def evolve(
         )
     if replay and market is None:
         draft.problems.append("--replay needs --market, for the implied path.")
+    if interpolate_debt and market is None:
+        draft.problems.append("--interpolate-debt applies only with --market.")
+    if removal_lgd != 1 and not removal:
+        draft.problems.append("--removal-lgd needs --removal.")
     runner = Runner(threads, progress, executor)
     job = _Job(
         settings,
         draft.seed,
-        loader.load(settings, settings.days / DAYS_A_YEAR, runner),
+        loader.load(settings, settings.days / STEPS_A_YEAR, runner),
         loader.linked,
     )
     if max(len(economy.system.banks) for economy in job.economies) > MOST_BANKS:
@@ -155,7 +159,7 @@ def evolve(
             "as printed, with less than unit variance" if unscaled else "scaled to unit variance"
         )
         draft.assumptions["Common"] = f"a shared shock of weight {settings.xi:g}, {scale}"
-    return draft.finish(settings)
+    return draft.finish(settings, given)
 
 
 class _Task(NamedTuple):
@@ -203,13 +207,13 @@ class _Job:
             calendar, log_assets, log_debt = _history(economy)
         else:
             volatility = system.columns["volatility"]
-            years = np.arange(settings.days + 1)[:, None] / DAYS_A_YEAR
+            years = np.arange(settings.days + 1)[:, None] / STEPS_A_YEAR
             log_assets = (
                 np.log(system.columns["asset_value"])
                 + (system.columns["drift"] - volatility**2 / 2) * years
             )
             log_debt = np.log(system.columns["debt"]) + economy.rate * years
-            root = self._root(economy, task.dependence) * volatility[:, None] / DAYS_A_YEAR**0.5
+            root = self._root(economy, task.dependence) * volatility[:, None] / STEPS_A_YEAR**0.5
         model = PathModel(
             network=network,
             sparse=task.method == "min-density",
@@ -292,5 +296,7 @@ def _record(
         mean, square = tally.added / paths
         errors = np.sqrt(mean_variance(mean, square, paths))
         draft.add(
-            "removals", {"bank": banks, "added_failures": mean, "std_error": errors}, **labels
+            "removals",
+            {"trigger_bank": banks, "added_failures": mean, "std_error": errors},
+            **labels,
         )
