@@ -84,7 +84,7 @@ def propagate_product(
     const double[::1] weights, const double[::1] reach, double[:, ::1] stress,
     const unsigned char[::1] stop,
 ):
-    """The same for impact[i, j] = weights[i] reach[j]. Return which rows are left to `propagate`."""
+    """The same for impact[i, j] = weights[i] reach[j]. Mark the rows left to `propagate`."""
     cdef Py_ssize_t row, j, n = weights.shape[0]
     damping = 1 / (1 + np.multiply(weights, reach))  # a bank does not lend to itself
     cdef const double[::1] kept = damping, slope = damping * reach

@@ -42,6 +42,7 @@ class Beta:
 
     @property
     def mean(self) -> float:
+        """The mean LGD."""
         return self.alpha / (self.alpha + self.beta)
 
 
@@ -59,6 +60,7 @@ class Resampled:
 
     @property
     def mean(self) -> float:
+        """The mean LGD."""
         return float(np.mean(self.values))
 
 
