@@ -22,6 +22,7 @@ cdef enum:
     BLOCK_CELLS = 2048  # draws times banks in flight, sized for the first-level cache
     BATCH = 32  # groups of claims hashed before their look-ups
     SCREENED = 32
+    AHEAD = 4
     FEW_GROUPS = 2  # up to here, skipping the empty groups of a row costs more than it saves
 
 cdef struct Claims:  # what one debtor owes a group
@@ -104,58 +105,46 @@ cdef inline inlined charge_trigger(Reach* reach, Block* block, int trigger) noex
             charge(lgd + draw * LANES, relief, claims.weight, charges + draw * width)
 
 
-cdef inline inlined note_failures(Reach* reach, Block* block, Py_ssize_t queued) noexcept nogil:
-    """Count the queued failures, and give each the random bits of its debts."""
-    cdef const uint32_t* queue = block.queue
-    cdef const uint64_t* numbers = block.numbers
-    cdef uint64_t* bits = block.bits
-    cdef double* size = block.size
-    cdef Member* members = reach.member
-    cdef Py_ssize_t item, draw, member
-    for item in range(queued):
-        draw, member = queue[item] >> 16, queue[item] & 0xFFFF
-        bits[item] = draw_bits(members[member].key, numbers[draw])
-        members[member].failures += 1
-        size[draw] += members[member].size
-        if block.rows[member].claims == NULL:
-            gather_row(reach, block, member)
+cdef inline uint64_t note_failure(Reach* reach, Block* block, uint32_t item) noexcept nogil:
+    """Count a queued failure, and return the random bits of its debts."""
+    cdef Py_ssize_t draw = item >> 16, member = item & 0xFFFF
+    cdef Member* debtor = reach.member + member
+    debtor.failures += 1
+    block.size[draw] += debtor.size
+    return draw_bits(debtor.key, block.numbers[draw])
 
 
 cdef inline inlined charge_whole_rows(
-    const Reach* reach, Block* block, Py_ssize_t groups, Py_ssize_t queued
+    Reach* reach, Block* block, Py_ssize_t groups, Py_ssize_t queued
 ) noexcept nogil:
-    cdef uint32_t picks[BATCH * LANES]
-    cdef float lgd[BATCH * LANES]
+    """Hashing runs ahead of the look-ups, so that it is done while they wait for the cache."""
+    cdef uint32_t picks[2 * AHEAD][FEW_GROUPS * LANES]
+    cdef float lgd[LANES]
     cdef const uint32_t* queue = block.queue
-    cdef const uint64_t* bits = block.bits
     cdef const Group* creditors = reach.group
     cdef const Row* rows = block.rows
     cdef const Claims* claims
+    cdef const float* quantiles = reach.quantiles
     cdef float* charges = block.charges
     cdef float* target
     cdef float relief = reach.relief
-    cdef Py_ssize_t k, group, count, first = 0
-    while first < queued:
-        count = min(BATCH // groups, queued - first)
-        for k in range(count):
+    cdef uint64_t bits
+    cdef Py_ssize_t k, group
+    for k in range(queued + AHEAD):
+        if k < queued:
+            bits = note_failure(reach, block, queue[k])
             for group in range(groups):
-                pick_quantiles(
-                    bits[first + k], creditors + group, picks + (k * groups + group) * LANES
-                )
-        look_up(count * groups, reach.quantiles, picks, lgd)
-        for k in range(count):
-            claims = rows[queue[first + k] & 0xFFFF].claims
-            target = charges + (queue[first + k] >> 16) * groups * LANES
+                pick_quantiles(bits, creditors + group, picks[k & (2 * AHEAD - 1)] + group * LANES)
+        if k >= AHEAD:
+            claims = rows[queue[k - AHEAD] & 0xFFFF].claims
+            target = charges + (queue[k - AHEAD] >> 16) * groups * LANES
             for group in range(groups):
-                charge(
-                    lgd + (k * groups + group) * LANES, relief, claims[group].weight,
-                    target + group * LANES,
-                )
-        first += count
+                look_up(1, quantiles, picks[(k - AHEAD) & (2 * AHEAD - 1)] + group * LANES, lgd)
+                charge(lgd, relief, claims[group].weight, target + group * LANES)
 
 
 cdef inline inlined charge_sparse_rows(
-    const Reach* reach, Block* block, Py_ssize_t queued
+    Reach* reach, Block* block, Py_ssize_t queued
 ) noexcept nogil:
     cdef uint32_t picks[BATCH * LANES]
     cdef float lgd[BATCH * LANES]
@@ -166,12 +155,16 @@ cdef inline inlined charge_sparse_rows(
     cdef const Row* row
     cdef float* charges
     cdef float relief = reach.relief
+    cdef uint64_t bits
     cdef Py_ssize_t item, _, k, waiting = 0, width = reach.groups * LANES
     for item in range(queued):
         row = block.rows + (block.queue[item] & 0xFFFF)
+        if row.claims == NULL:
+            gather_row(reach, block, block.queue[item] & 0xFFFF)
+        bits = note_failure(reach, block, block.queue[item])
         charges, claims = block.charges + (block.queue[item] >> 16) * width, row.claims
         for _ in range(row.count):
-            pick_quantiles(block.bits[item], groups + claims.group, picks + waiting * LANES)
+            pick_quantiles(bits, groups + claims.group, picks + waiting * LANES)
             weights[waiting], targets[waiting] = claims, charges + claims.group * LANES
             claims += 1
             waiting += 1
@@ -226,7 +219,6 @@ cdef inline inlined run_rounds(Reach* reach, Block* block, Py_ssize_t groups) no
     cdef int this_round = 0
     while queued:
         test_banks(reach, block, groups, this_round, &active, &queued)
-        note_failures(reach, block, queued)
         if groups <= FEW_GROUPS:
             charge_whole_rows(reach, block, groups, queued)
         else:
@@ -328,7 +320,7 @@ cdef void draw_eagerly(Reach* reach, Tally* tally, Scratch* scratch) noexcept no
         draws=0, numbers=<uint64_t*>take(scratch, most, 8),
         rows=<Row*>take(scratch, members, sizeof(Row)),
         free_claims=<Claims*>take(scratch, members * reach.groups, sizeof(Claims)),
-        bits=<uint64_t*>take(scratch, most * width, 8),
+        bits=<uint64_t*>take(scratch, most, 8),
         charges=<float*>take(scratch, most * width, 4),
         failed=<uint8_t*>take(scratch, most * reach.groups, 1),
         fresh=<uint8_t*>take(scratch, most * reach.groups, 1),
@@ -340,6 +332,8 @@ cdef void draw_eagerly(Reach* reach, Tally* tally, Scratch* scratch) noexcept no
     if scratch.failed:
         return
     find_calm_picks(reach, &block)
+    for k in range(reach.exposed if reach.groups <= FEW_GROUPS else 0):
+        gather_row(reach, &block, k)
     while done < reach.draws and not is_set(reach.stop):
         screen(reach, &block, most, &done)
         run_block(reach, &block)
