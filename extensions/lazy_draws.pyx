@@ -6,9 +6,11 @@ keyed, so the same banks fail as if all had been drawn. Whether a claim is drawn
 its own value, so counting the others at the mean LGD leaves the expected loss unbiased.
 
 The creditors come weakest first, in bands. Even the exposures of a band are not added up until a
-coarser bound, of one number a debtor, shows that one of its banks may be in danger.
+coarser bound, of one number a debtor, shows that one of its banks may be in danger. Rows that
+are multiples of the first, as maximum entropy makes them, are added up as one.
 """
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
@@ -31,8 +33,9 @@ cdef enum:
     BATCH = 4  # debtors drawn between two tests
     ALL_LANES = 255
 
-# Sums in single precision are trusted to this share when they stand in for draws.
-cdef float MARGIN = 1e-4
+# Sums in single precision are trusted within these factors when they stand in for draws.
+cdef float ABOVE = 1 + 1e-4, BELOW = 1 - 1e-4
+cdef float ALIKE = 1e-5  # how closely a row must match a multiple of the pattern
 
 cdef struct Slopes:  # a group's charges on a unit of claim
     float steepest[LANES]  # at the largest LGD, or zero
@@ -51,6 +54,11 @@ cdef struct Progress:  # a group's claims as far as they have been drawn
 cdef struct Debt:  # a failed bank that owes something
     const float* row
     uint64_t bits
+
+cdef struct Rows:  # a sum of rows
+    const float** rows  # three empty ones follow the last
+    int count
+    double multiple  # of the pattern
 
 cdef struct Doubt:  # a group whose claims are being drawn
     const float* claims[BATCH]
@@ -73,14 +81,30 @@ cdef struct Work:
     Debt* debts  # by rank
     uint64_t* owing
     uint64_t* drawn  # a set for each group
-    const float** failed_rows
+    int debt_count
+    float* multiples  # of the pattern, for each row; zero if it is none
+    const float* pattern
+    Rows owed  # by the failed banks
     uint32_t* failed
     Debt no_debt
     int* alarmed
     Doubt* doubts
-    uint32_t* picks
-    float* lgd
     double* surprises  # summed over the draws: charges beyond those at the mean LGD
+
+
+cdef float multiple_of(int count, const float* pattern, const float* row, int own) noexcept nogil:
+    """Zero if the row is no multiple. Its own cell is free, since that bank has failed."""
+    cdef float multiple = 0
+    cdef int j
+    for j in range(count):
+        if j != own:
+            if multiple == 0 and pattern[j] > 0:
+                multiple = row[j] / pattern[j]
+            if not fabs(multiple * pattern[j] - row[j]) <= ALIKE * row[j] or (
+                (row[j] > 0) != (pattern[j] > 0)
+            ):
+                return 0
+    return multiple
 
 
 cdef const float* gather_row(const Reach* reach, Work* work, int debtor) noexcept nogil:
@@ -96,12 +120,16 @@ cdef const float* gather_row(const Reach* reach, Work* work, int debtor) noexcep
             owes, alarm = True, work.slopes[j // LANES].first_alarm[j % LANES]
             danger[j // BAND] = max(danger[j // BAND], row[j] / alarm if alarm > 0 else 0)
     work.rows[debtor] = row if owes else work.no_row
+    if owes:
+        if work.pattern == NULL:
+            work.pattern = row
+        work.multiples[debtor] = multiple_of(reach.exposed, work.pattern, row, debtor)
     work.free_rows += owes * work.width
     return work.rows[debtor]
 
 
 cdef inline float alarm_of(float room, float weight, float inverse) noexcept nogil:
-    return -1 if room < 0 else (weight + room * inverse) * (1 - MARGIN)
+    return <float>-1 if room < 0 else (weight + room * inverse) * BELOW
 
 
 cdef inline inlined add_four(
@@ -114,20 +142,29 @@ cdef inline inlined add_four(
             total[j] += (a[j] + b[j]) + (c[j] + d[j])
 
 
-cdef inline inlined add_rows(
-    Work* work, int first, int last, Py_ssize_t start, Py_ssize_t stop
+cdef inline inlined add_pattern(
+    Py_ssize_t count, float multiple, const_floats pattern, floats total
 ) noexcept nogil:
-    """Three empty rows follow the last."""
-    cdef const float** rows = work.failed_rows
+    cdef Py_ssize_t j
+    for j in range(count):
+        total[j] += multiple * pattern[j]
+
+
+cdef inline inlined add_rows(
+    Work* work, Rows added, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    cdef const float** rows = added.rows
     cdef int k
-    for k in range(first, last, 4):
+    if added.multiple > 0:
+        add_pattern(stop - start, added.multiple, work.pattern + start, work.exposure + start)
+    for k in range(0, added.count, 4):
         add_four(
             stop - start, rows[k] + start, rows[k + 1] + start, rows[k + 2] + start,
             rows[k + 3] + start, work.exposure + start,
         )
 
 
-cdef inline inlined watch(Work* work, Py_ssize_t groups, int debts) noexcept nogil:
+cdef inline inlined watch(Work* work, Py_ssize_t groups) noexcept nogil:
     cdef Py_ssize_t group, lane
     cdef Progress* progress
     for group in range(work.watched, groups):
@@ -137,12 +174,12 @@ cdef inline inlined watch(Work* work, Py_ssize_t groups, int debts) noexcept nog
             progress.charges[lane], progress.weight[lane] = 0, 0
             progress.alarm[lane] = work.slopes[group].first_alarm[lane]
     memset(work.drawn + work.watched * work.words, 0, (groups - work.watched) * work.words * 8)
-    add_rows(work, 0, debts, work.watched * LANES, groups * LANES)
+    add_rows(work, work.owed, work.watched * LANES, groups * LANES)
     work.watched = groups
 
 
 cdef inline inlined choose_claims(
-    const Reach* reach, Work* work, Doubt* doubt, int debts, uint32_t* picks
+    const Reach* reach, Work* work, Doubt* doubt, uint32_t* picks
 ) noexcept nogil:
     """Take a group's next batch: its largest undrawn debtors, and empty rows if they run out."""
     cdef Py_ssize_t k, group = doubt.group, word = doubt.word
@@ -150,7 +187,7 @@ cdef inline inlined choose_claims(
     cdef uint64_t* drawn = work.drawn + group * work.words
     cdef uint64_t pending = work.owing[word] & ~drawn[word]
     cdef const Debt* debt
-    cdef int count = min(<int>BATCH, debts - progress.claims)
+    cdef int count = min(<int>BATCH, work.debt_count - progress.claims)
     for k in range(BATCH):
         debt = &work.no_debt
         if k < count:
@@ -185,7 +222,7 @@ cdef inline inlined bound(
     cdef Py_ssize_t lane
     cdef float rest
     for lane in range(LANES):
-        rest = (exposure[lane] * (1 + MARGIN) - weight[lane]) * undrawn
+        rest = (exposure[lane] * ABOVE - weight[lane]) * undrawn
         least[lane] = charges[lane] - relief * rest
         most[lane] = charges[lane] + steepest[lane] * rest
 
@@ -199,32 +236,36 @@ cdef inline inlined set_alarms(
         alarm[lane] = alarm_of(limit[lane] - charges[lane], weight[lane], inverse[lane])
 
 
-cdef inline inlined decide(const Reach* reach, Work* work, int doubts, int debts) noexcept nogil:
+cdef inline inlined decide(const Reach* reach, Work* work, int doubts) noexcept nogil:
     """Draw the claims of the groups in doubt until each creditor has surely failed or surely not.
 
-    All the groups take each step together, so that their table look-ups overlap.
+    The groups take a batch each in turn, and the next is hashed while this one's look-ups wait.
     """
     cdef float least[LANES]
     cdef float most[LANES]
+    cdef float lgd[BATCH * LANES]
+    cdef uint32_t picks[2][BATCH * LANES]
     cdef const float* limit
     cdef Progress* progress
     cdef Doubt* doubt
     cdef Py_ssize_t k, group, still
     while doubts:
-        for k in range(doubts):
-            choose_claims(reach, work, work.doubts + k, debts, work.picks + k * BATCH * LANES)
-        look_up(doubts * BATCH, reach.quantiles, work.picks, work.lgd)
         still = 0
+        choose_claims(reach, work, work.doubts, picks[0])
         for k in range(doubts):
+            if k + 1 < doubts:
+                choose_claims(reach, work, work.doubts + k + 1, picks[(k + 1) & 1])
+            look_up(BATCH, reach.quantiles, picks[k & 1], lgd)
             doubt, group = work.doubts + k, work.doubts[k].group
             progress, limit = work.progress + group, reach.group[group].limit
             charge_batch(
-                work.lgd + k * BATCH * LANES, reach.relief, doubt.claims[0], doubt.claims[1],
+                lgd, reach.relief, doubt.claims[0], doubt.claims[1],
                 doubt.claims[2], doubt.claims[3], progress.charges, progress.weight,
             )
             bound(
                 work.exposure + group * LANES, progress.charges, progress.weight,
-                work.slopes[group].steepest, reach.relief, progress.claims < debts, least, most,
+                work.slopes[group].steepest, reach.relief, progress.claims < work.debt_count,
+                least, most,
             )
             progress.failed |= lanes_above(least, limit)
             work.doubts[still].group, work.doubts[still].word = group, doubt.word
@@ -233,7 +274,7 @@ cdef inline inlined decide(const Reach* reach, Work* work, int doubts, int debts
 
 
 cdef inline inlined run_round(
-    const Reach* reach, Work* work, Py_ssize_t first_group, int debts, int* failures
+    const Reach* reach, Work* work, Py_ssize_t first_group, int* failures
 ) noexcept nogil:
     cdef Progress* progress
     cdef Py_ssize_t k, group
@@ -245,7 +286,7 @@ cdef inline inlined run_round(
         alarms += lanes_above(work.exposure + group * LANES, progress.alarm) & ~progress.failed != 0
     for k in range(alarms):
         work.doubts[k].group, work.doubts[k].word = work.alarmed[k], 0
-    decide(reach, work, alarms, debts)
+    decide(reach, work, alarms)
     for k in range(alarms):
         group, progress = work.alarmed[k], work.progress + work.alarmed[k]
         set_alarms(
@@ -258,10 +299,11 @@ cdef inline inlined run_round(
 
 
 cdef inline inlined list_debts(
-    Reach* reach, Work* work, uint64_t draw, int first, int last, int* debts
+    Reach* reach, Work* work, uint64_t draw, int first, int last, Rows* fresh
 ) noexcept nogil:
+    cdef Rows added = Rows(work.owed.rows + work.owed.count, 0, 0)
     cdef const float* row
-    cdef int k, member, rank, count = debts[0]
+    cdef int k, member, rank
     for k in range(first, last):
         member = work.failed[k]
         row, rank = work.rows[member], work.rank[member]
@@ -270,11 +312,15 @@ cdef inline inlined list_debts(
         if row != work.no_row:
             work.debts[rank] = Debt(row, draw_bits(reach.member[member].key, draw))
             work.owing[rank >> 6] |= <uint64_t>1 << (rank & 63)
-            work.failed_rows[count] = row
-            count += 1
+            work.debt_count += 1
+            added.rows[added.count] = row
+            added.count += work.multiples[member] == 0
+            added.multiple += work.multiples[member]
     for k in range(3):
-        work.failed_rows[count + k] = work.no_row
-    debts[0] = count
+        added.rows[added.count + k] = work.no_row
+    work.owed.count += added.count
+    work.owed.multiple += added.multiple
+    fresh[0] = added
 
 
 cdef inline inlined add_surprises(
@@ -286,28 +332,28 @@ cdef inline inlined add_surprises(
 
 
 cdef vectorised run_draw(Reach* reach, Work* work, Tally* tally, uint64_t draw) noexcept nogil:
-    cdef int k, known, charged = 0, debts = 0, rounds = -1, failures = reach.triggers
+    cdef int k, charged = 0, rounds = -1, failures = reach.triggers
     cdef Py_ssize_t group, band, lost = 0, dangers = work.bands * BAND
     cdef Progress* progress
+    cdef Rows fresh
     cdef double size = 0
     memset(work.owing, 0, work.words * sizeof(uint64_t))
     memset(work.exposure, 0, work.watched * LANES * sizeof(float))
     memset(work.exposure + dangers, 0, work.bands * sizeof(float))
-    work.watched = 0
-    watch(work, work.always_watched, 0)
+    work.watched, work.debt_count, work.owed.count, work.owed.multiple = 0, 0, 0, 0
+    watch(work, work.always_watched)
     for k in range(reach.triggers):
         work.failed[k] = reach.exposed + k
     while charged < failures:
-        known = debts
-        list_debts(reach, work, draw, charged, failures, &debts)
+        list_debts(reach, work, draw, charged, failures, &fresh)
         charged = failures
-        add_rows(work, known, debts, lost * LANES, work.watched * LANES)
-        add_rows(work, known, debts, dangers, work.width)
+        add_rows(work, fresh, lost * LANES, work.watched * LANES)
+        add_rows(work, fresh, dangers, work.width)
         for band in range(work.bands - 1, (work.watched * LANES + BAND - 1) // BAND - 1, -1):
-            if work.exposure[dangers + band] > 1 - MARGIN:
-                watch(work, min((band + 1) * BAND // LANES, reach.groups), debts)
+            if work.exposure[dangers + band] > BELOW:
+                watch(work, min((band + 1) * BAND // LANES, reach.groups))
                 break
-        run_round(reach, work, lost, debts, &failures)
+        run_round(reach, work, lost, &failures)
         while lost < work.watched and work.progress[lost].failed == ALL_LANES:
             lost += 1
         rounds += 1
@@ -367,11 +413,11 @@ cdef void draw_lazily(Reach* reach, Tally* tally, Scratch* scratch) noexcept nog
         exposure=<float*>take(scratch, width, 4), words=words, rank=take_ints(scratch, members),
         debts=<Debt*>take(scratch, members, sizeof(Debt)), owing=<uint64_t*>take(scratch, words, 8),
         drawn=<uint64_t*>take(scratch, groups * words, 8),
-        failed_rows=<const float**>take(scratch, members + 4, sizeof(float*)),
+        debt_count=0, multiples=<float*>take(scratch, members, 4), pattern=NULL,
+        owed=Rows(<const float**>take(scratch, members + 4, sizeof(float*)), 0, 0),
         failed=<uint32_t*>take(scratch, members + LANES, 4), no_debt=Debt(NULL, 0),
         alarmed=take_ints(scratch, groups + 1), doubts=<Doubt*>take(scratch, groups, sizeof(Doubt)),
-        picks=<uint32_t*>take(scratch, width * BATCH, 4),
-        lgd=<float*>take(scratch, width * BATCH, 4), surprises=take_doubles(scratch, width),
+        surprises=take_doubles(scratch, width),
     )
     if scratch.failed:
         return

@@ -243,3 +243,22 @@ def test_lazy_draws_fail_the_same_banks_as_eager_ones(seed, lgd):
     assert np.abs(lazy.rounds - eager.rounds).max() <= 1
     np.testing.assert_allclose(lazy.expected_loss[0, 2:], eager.expected_loss[0, 2:], rtol=0.06)
     assert lazy.expected_loss.sum() == pytest.approx(eager.expected_loss.sum(), rel=0.004)
+
+
+@pytest.mark.parametrize("known", [0, 0.3])
+@pytest.mark.parametrize("seed", range(3))
+def test_lazy_draws_on_maximum_entropy_rows_match_eager_ones(seed, known):
+    """Bank 0 owes nothing, so the route turns on whether it comes first among the triggers."""
+    rng, n = np.random.default_rng(seed), 400
+    owed, claims = rng.lognormal(0, 1.5, (2, n))
+    owed[:2] = 0, 0.3 * owed.sum()
+    liabilities = np.outer(owed, claims / claims.sum()) * (1 - np.eye(n))
+    liabilities[2:] *= np.where(rng.random((n - 2, 1)) < known, rng.uniform(0, 2, (n - 2, n)), 1)
+    capital = liabilities.sum(0) * rng.lognormal(-1, 0.8, n)
+    options = {"lgd": U_SHAPE, "triggers": [(0, 1)], "draws": 2000}
+    eager = kernels.cascade(liabilities, capital, **options)
+    swap = np.array([1, 0, *range(2, n)])
+    lazy = kernels.cascade(liabilities[swap][:, swap], capital[swap], keys=swap, **options)
+    assert (eager.failures > 0).sum() > 96 and np.count_nonzero(eager.counts) > 20
+    assert np.abs(lazy.failures - eager.failures).max() <= 1
+    assert lazy.expected_loss.sum() == pytest.approx(eager.expected_loss.sum(), rel=0.004)

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from knockon import kernels
+from knockon.kernels._compiled.product import factors
 from tests import twins
 from tests.support import reference
 
@@ -97,3 +98,57 @@ def test_many_scenarios_are_single_ones_on_any_threads():
         many.payments, kernels.clear(liabilities, scenarios, debt, threads=1).payments
     )
     assert np.array_equal(many.equity[-1], kernels.clear(liabilities, scenarios[-1], debt).equity)
+
+
+def product_network(rng, n):
+    """Maximum entropy's form, with some banks that only lend or only borrow."""
+    u, v = rng.lognormal(0, rng.choice([0.5, 3]), (2, n)) * (rng.random((2, n)) < 0.85)
+    return np.outer(u, v / (v.sum() + 1)) * (1 - np.eye(n))
+
+
+@pytest.mark.parametrize("seniority", ["senior", "equal"])
+@pytest.mark.parametrize("costs", [(1, 1), (0.9, 0.7), (0, 0)])
+def test_product_form_matches_the_twin(seniority, costs):
+    options, recognised = {"seniority": seniority, "alpha": costs[0], "beta": costs[1]}, 0
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        liabilities = product_network(rng, n := rng.integers(3, 40))
+        recognised += factors(liabilities) is not None
+        owed, claims = liabilities.sum(1), liabilities.sum(0)
+        equity = (owed + claims) * rng.choice([0.02, 0.3]) * rng.normal(0.7, 1, n)
+        system = liabilities, equity + 2 * owed - claims, owed
+        result = kernels.clear(*system, **options)
+        payments, equity = twins.clear(*system, **options)
+        np.testing.assert_allclose(result.payments, payments, atol=1e-9)
+        np.testing.assert_allclose(result.equity, equity, atol=1e-9)
+    assert recognised > 120
+
+
+def test_one_changed_cell_is_not_taken_for_product_form():
+    liabilities = kernels.max_entropy(
+        interbank_liabilities=[4, 6, 2, 3, 1], interbank_assets=[5, 2, 4, 4, 1]
+    ).matrix
+    assert factors(liabilities) is not None
+    for cell in zip(*liabilities.nonzero(), strict=True):
+        for factor in (0, 1 + 1e-12):
+            changed = liabilities.copy()
+            changed[cell] *= factor
+            assert factors(changed) is None
+
+
+@pytest.mark.parametrize("leak", [1e-2, 1e-5, 1e-9])
+def test_a_nearly_closed_loop_of_product_form(leak):
+    """Three banks pass on all but `leak` of what they get, so each pays a quarter."""
+    liabilities = np.outer([1, 1, 1, 0], [*[(1 - leak) / 2] * 3, leak]) * (1 - np.eye(4))
+    result = kernels.clear(liabilities, [leak / 4] * 3 + [0])
+    assert result.payments[:3] == pytest.approx(0.25, abs=1e-12 + 1e-15 / leak)
+
+
+def test_hundreds_of_defaulters_found_over_many_rounds():
+    rng, n = np.random.default_rng(0), 500
+    liabilities = np.eye(n, k=1) + rng.random((n, n)) * (1 - np.eye(n)) / n**2
+    assets = liabilities.sum(1) - liabilities.sum(0) + 1e-3
+    assets[0] = 0
+    result = kernels.clear(liabilities, assets)
+    assert (result.status == 2).sum() > 400
+    np.testing.assert_allclose(result.payments, twins.clear(liabilities, assets)[0], atol=1e-11)

@@ -30,3 +30,26 @@ def test_a_nearly_closed_loop_is_summed_or_refused():
         kernels.debtrank([[0, 1], [1, 0]], 1, [1e-12, 0])
     with pytest.raises(InputError, match="above zero"):
         kernels.debtrank(loop, [1, 0], [1, 0])
+
+
+@pytest.mark.parametrize("strength", [0.3, 0.95, 1.05, 4])
+@pytest.mark.parametrize("seed", range(5))
+def test_product_form_matches_plain_iteration(seed, strength):
+    """Below a strength of 1 losses grow, and even a tiny shock ends with banks wiped out."""
+    rng = np.random.default_rng(seed)
+    u, v = rng.lognormal(0, 1.5, (2, 20)) * (rng.random((2, 20)) < 0.8)
+    liabilities = np.outer(u, v) * (1 - np.eye(20))
+    capital = strength * liabilities.sum(0) + 1e-3
+    initial = np.vstack([np.eye(20), 1e-9 * np.eye(20), np.zeros(20), rng.random(20)])
+    stress = initial
+    for _ in range(5000):
+        stress = np.minimum(1, initial + stress @ (liabilities / capital))
+    np.testing.assert_allclose(
+        kernels.debtrank(liabilities, capital, initial).stress, stress, rtol=1e-11
+    )
+
+
+def test_a_nearly_closed_loop_of_product_form():
+    loop = 0.9999 / 2 * (1 - np.eye(3))
+    stress = kernels.debtrank(loop, 1, [[1e-5] * 3, [0.5] * 3]).stress
+    np.testing.assert_allclose(stress, [[0.1] * 3, [1] * 3], rtol=1e-8)

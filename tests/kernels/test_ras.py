@@ -121,3 +121,21 @@ def test_threads_and_unit_change_nothing():
             spread(owed, claims).matrix,
             rtol=1e-10,
         )
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-10, 1e-14])
+@pytest.mark.parametrize("kind", ["dense", "blocks", "vast range"])
+def test_a_large_prior_is_scaled_exactly_despite_its_rough_copy(kind, tol):
+    """The answer is planted, and the shape leaves odd rows and columns over."""
+    rng, shape = np.random.default_rng(1), (1013, 1021)
+    answer = rng.lognormal(0, 2.5, shape) * (rng.random(shape) < 0.8)
+    answer[7] = 0
+    if kind == "blocks":
+        answer[:500, 500:] = answer[500:, :500] = 0
+    spread = 15 if kind == "vast range" else 1
+    prior = answer * rng.lognormal(0, spread, (1013, 1)) * rng.lognormal(0, spread, 1021)
+    fit = kernels.ras(prior, answer.sum(1), answer.sum(0), tol=tol)
+    assert fit.iterations < 200
+    np.testing.assert_allclose(fit.matrix.sum(1), answer.sum(1), rtol=tol + 1e-14)
+    np.testing.assert_allclose(fit.matrix.sum(0), answer.sum(0), rtol=tol + 1e-14)
+    np.testing.assert_allclose(fit.matrix, answer, rtol=30 * tol)
