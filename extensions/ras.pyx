@@ -6,13 +6,14 @@ rule), but never so far that a step stops improving the dual objective (Thibault
 
 Memory sets the pace on a large prior, so most of its sweeps read a rough copy of half the size. One
 exact sweep measures what the copy lacks and corrects the totals that it aims at. Only an exact
-sweep can declare the totals met.
+sweep can declare the totals met. Such a prior also starts with Anderson acceleration.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
+cimport knockon.kernels._compiled.anderson as anderson
 from knockon.kernels._compiled.support cimport (
     DONE, INFEASIBLE, NOT_CONVERGED, STOPPED, Scratch, Status, add_multiple, close_scratch,
     const_doubles, doubles, inlined, open_scratch, take_doubles, vectorised,
@@ -24,11 +25,13 @@ cdef enum:
     # Large priors are cut into the same bands whatever the thread count, so that sums round alike.
     BANDS = 8
     BANDED_CELLS = 1000000
+    BLENDED_SWEEPS = 60  # a problem that takes longer is better served by over-relaxation
 
 cdef enum:  # the stages of a solution, in order
     ROUGH
     MEASURING
     CORRECTED
+    WRITING  # an exact sweep that is expected to be the last, and so writes the answer
     EXACT
 
 cdef extern from *:
@@ -114,10 +117,21 @@ cdef inline inlined add_and_sum(
             sums[k] += lanes[8 * k + lane]
 
 
-cdef inline void scale_row(Scaling* s, Py_ssize_t i, double total) noexcept nogil:
+cdef inline inlined write_row(const Scaling* s, Py_ssize_t i, double* matrix) noexcept nogil:
+    cdef Py_ssize_t j, n = s.columns
+    cdef const double* prior = s.prior
+    cdef const double* v = s.v
+    cdef double u = s.u[i]
+    for j in range(n):
+        matrix[i * n + j] = u * (prior[i * n + j] * v[j])
+
+
+cdef inline inlined fit_row(Scaling* s, Py_ssize_t i, double total) noexcept nogil:
     s.row_sums[i] = total
     if total > 0 and s.stage != MEASURING:
         s.u[i] = step(s.u[i], s.row_aims[i] / total, s.relaxation)
+    if s.stage == WRITING:
+        write_row(s, i, s.rough)
 
 
 cdef inline inlined sweep_rows(Scaling* s, int band, bint rough) noexcept nogil:
@@ -138,9 +152,9 @@ cdef inline inlined sweep_rows(Scaling* s, int band, bint rough) noexcept nogil:
             column_sums, rows + min(i, whole - 4) * n, s.v, sums,
         )
         for k in range(4 * (i < whole)):
-            scale_row(s, i + k, sums[k])
+            fit_row(s, i + k, sums[k])
     for i in range(whole, last):
-        scale_row(s, i, dot(n, s.prior + i * n, s.v))
+        fit_row(s, i, dot(n, s.prior + i * n, s.v))
         add_multiple(n, s.u[i], s.prior + i * n, column_sums)
 
 
@@ -172,7 +186,9 @@ cdef void prepare(Scaling* s, Py_ssize_t rows, Py_ssize_t columns, Scratch* scra
     s.u, s.row_sums = take_doubles(scratch, rows), take_doubles(scratch, rows)
     s.v, s.column_sums = take_doubles(scratch, columns), take_doubles(scratch, s.bands * columns)
     s.row_aims, s.column_aims = take_doubles(scratch, rows), take_doubles(scratch, columns)
-    s.rough = NULL
+    s.targets, s.rough = take_doubles(scratch, columns), NULL
+    if s.bands > 1:
+        anderson.prepare(&s.history, columns, scratch)
 
 
 cdef bint sweep_all(Scaling* s, Sweep sweep, void* context) noexcept nogil:
@@ -214,20 +230,32 @@ cdef bint correct_aims(Scaling* s, Sweep sweep, void* context) noexcept nogil:
     return True
 
 
-cdef Status solve(Scaling* s, double tol, int most, Sweep sweep, void* context) noexcept nogil:
-    """Iterate at most `most` times. `sweep` runs every band, or is NULL to run them here."""
+cdef inline double better_relaxation(double relaxation, double rate) noexcept nogil:
+    """Infer the rate of plain RAS from the rate seen, and relax to suit it."""
+    cdef double plain_rate = (rate + relaxation - 1) ** 2 / (rate * relaxation ** 2)
+    return min(2 / (1 + sqrt(max(1 - plain_rate, 0.0))), 1.95)
+
+
+cdef void start(Scaling* s) noexcept nogil:
     cdef Py_ssize_t j
-    cdef int since = 0, last_rough = most
-    cdef double rate, plain_rate, last_rate = 0, last_error = INFINITY, total = 0
-    cdef const double* aims
-    for j in range(s.rows):
-        s.u[j] = 0
+    cdef double total = 0
+    memset(s.u, 0, s.rows * sizeof(double))
     for j in range(s.columns):
         total += s.column_totals[j]
     for j in range(s.columns):
         s.v[j] = s.column_totals[j] / total if total > 0 else 0
     s.relaxation, s.iterations, s.stage = 1, 0, EXACT if s.rough == NULL else ROUGH
+    s.history.changes, s.history.linked = 0, False
     aim_at_totals(s)
+
+
+cdef Status solve(Scaling* s, double tol, int most, Sweep sweep, void* context) noexcept nogil:
+    """Iterate at most `most` times. `sweep` runs every band, or is NULL to run them here."""
+    cdef Py_ssize_t j
+    cdef int since = 0, last_rough = most
+    cdef double rate, last_rate = 0, last_error = INFINITY
+    cdef bint correcting
+    start(s)
     while s.iterations < most:
         s.iterations += 1
         if not sweep_all(s, sweep, context):
@@ -236,34 +264,41 @@ cdef Status solve(Scaling* s, double tol, int most, Sweep sweep, void* context) 
             worst_miss(s.rows, s.u, s.row_sums, s.row_aims),
             worst_miss(s.columns, s.v, s.column_sums, s.column_aims),
         )
-        if s.error <= tol and s.stage == EXACT:
+        if s.error <= tol and s.stage >= WRITING:
             return DONE
         if s.error == INFINITY:
             return INFEASIBLE
+        for j in range(s.columns):
+            s.targets[j] = s.column_aims[j] / s.column_sums[j] if s.column_sums[j] > 0 else s.v[j]
 
-        # Once the error falls at a steady rate, infer the rate of plain RAS and relax to suit it.
-        rate = s.error / last_error
-        since += 1
-        if since >= 3 and s.relaxation - 1 < rate < 1 and fabs(rate - last_rate) < 0.1 * (1 - rate):
-            plain_rate = (rate + s.relaxation - 1) ** 2 / (rate * s.relaxation ** 2)
-            s.relaxation = min(2 / (1 + sqrt(max(1 - plain_rate, 0.0))), 1.95)
-            since = 0
-        last_error, last_rate = s.error, rate
-
-        aims = s.column_aims
-        if s.stage == ROUGH and s.error <= CORRECT_BELOW:
+        correcting = s.stage == ROUGH and s.error <= CORRECT_BELOW
+        if correcting:
+            last_rough = 3 * s.iterations
             if not correct_aims(s, sweep, context):
                 return STOPPED
-            aims, last_rough = s.column_totals, 3 * s.iterations  # the sums are now the exact ones
-        for j in range(s.columns):
-            if s.column_sums[j] > 0:
-                s.v[j] = step(s.v[j], aims[j] / s.column_sums[j], s.relaxation)
-        if s.stage != EXACT and s.iterations > 1 and (
-            s.error * min(rate, 1.0) <= max(tol, ROUGH_FLOOR) or s.iterations >= last_rough
-        ):
+
+        rate = s.error / last_error
+        if s.bands > 1 and s.iterations < BLENDED_SWEEPS:
+            anderson.advance(&s.history, s.targets, s.column_totals, s.v)
+            s.history.linked = not correcting
+        else:
+            since += 1
+            if since >= 3 and s.relaxation - 1 < rate < 1 and (
+                fabs(rate - last_rate) < 0.1 * (1 - rate)
+            ):
+                s.relaxation, since = better_relaxation(s.relaxation, rate), 0
+            for j in range(s.columns):
+                s.v[j] = step(s.v[j], s.targets[j], s.relaxation)
+        last_error, last_rate = s.error, rate
+
+        if s.stage >= WRITING:
             s.stage = EXACT
+        elif s.iterations > 1 and (
+            s.error * min(3 * rate, 1.0) <= max(tol, ROUGH_FLOOR) or s.iterations >= last_rough
+        ):
+            s.stage, s.history.linked = WRITING, False
             aim_at_totals(s)
-    if s.stage != EXACT:
+    if s.stage != EXACT:  # the last error was that of the rough copy
         s.error = INFINITY
     return NOT_CONVERGED
 
@@ -271,14 +306,9 @@ cdef Status solve(Scaling* s, double tol, int most, Sweep sweep, void* context) 
 cdef vectorised scale_rows(
     const Scaling* s, Py_ssize_t first, Py_ssize_t last, double* matrix
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, n = s.columns
-    cdef const double* prior = s.prior
-    cdef const double* v = s.v
-    cdef double u
+    cdef Py_ssize_t i
     for i in range(first, last):
-        u = s.u[i]
-        for j in range(n):
-            matrix[i * n + j] = u * (prior[i * n + j] * v[j])
+        write_row(s, i, matrix)
 
 
 cdef void write_rows(
@@ -345,5 +375,6 @@ cdef class Solver:
             with nogil:
                 write_rows(s, s.rows * band // s.bands, s.rows * (band + 1) // s.bands, cells)
 
-        self.run_bands(write, s.bands)
+        if s.stage != WRITING:
+            self.run_bands(write, s.bands)
         return self.result

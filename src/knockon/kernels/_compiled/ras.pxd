@@ -1,3 +1,4 @@
+from knockon.kernels._compiled.anderson cimport History
 from knockon.kernels._compiled.support cimport Scratch, Status
 
 cdef struct Scaling:  # the answer is u[i] * prior[i, j] * v[j]
@@ -6,7 +7,7 @@ cdef struct Scaling:  # the answer is u[i] * prior[i, j] * v[j]
     const double* prior
     const double* row_totals
     const double* column_totals
-    double* rough  # room for a copy of the prior, or NULL to do without
+    double* rough  # the answer's memory, lent for a copy of the prior, or NULL to do without
     double* row_aims  # the totals, allowing for what that copy lacks
     double* column_aims
     int stage
@@ -15,6 +16,8 @@ cdef struct Scaling:  # the answer is u[i] * prior[i, j] * v[j]
     double* row_sums  # prior @ v
     double* column_sums  # u @ prior, first for each band of rows and then added up
     int bands
+    double* targets  # the v that would meet the column aims
+    History history
     double relaxation
     int iterations
     double error
