@@ -23,7 +23,7 @@ from knockon.kernels._compiled.support cimport (
 import numpy as np
 
 cdef enum:
-    MANY_CREDITORS = 96  # from here on, drawing lazily is the quicker on a dense network
+    MANY_CREDITORS = 48  # from here on, drawing lazily is the quicker on a dense network
 
 # Draws are summed in single precision, so a tie needs this much room to survive.
 cdef double SINGLE_TIE = 1e-6

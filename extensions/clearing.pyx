@@ -21,7 +21,7 @@ cdef enum:
     FEW = 4
     ROUGH_SWEEPS = 3
 
-cdef double SETTLED = 1e-13
+cdef double SETTLED = 1e-13, NOISE = 2e-16  # as shares of what a bank owes
 
 
 cdef void prepare(Clearing* c, Py_ssize_t n, Scratch* scratch) noexcept nogil:
@@ -171,10 +171,20 @@ cdef inline inlined leap(Clearing* c) noexcept nogil:
             missed[k] += length * (missed[k] - c.earlier_missed[k])
 
 
+cdef inline bint dies_away(const Clearing* c, double largest) noexcept nogil:
+    """Whether every rise has shrunk so fast that all those to come add up to less than SETTLED."""
+    cdef double ratio = SETTLED / (SETTLED + largest)
+    cdef Py_ssize_t k
+    for k in range(c.count):
+        if c.rise[k] > ratio * c.earlier_rise[k] + NOISE:
+            return False
+    return True
+
+
 cdef inline inlined converge(
     Clearing* c, int most_sweeps, const unsigned char* stop, bint* settled
 ) noexcept nogil:
-    cdef double largest, earlier = 0
+    cdef double largest
     cdef int _, steady = 0
     settled[0] = False
     for _ in range(most_sweeps):
@@ -182,16 +192,12 @@ cdef inline inlined converge(
         if steady == 3:
             memcpy(c.earlier_missed, c.missed, c.count * sizeof(double))
         sweep(c, &largest)
-        # What is still to come is about largest^2 / (earlier - largest).
-        settled[0] = largest < 1e-16 or (
-            steady > 1 and largest * largest < SETTLED * (earlier - largest)
-        )
+        settled[0] = largest < NOISE or steady > 1 and dies_away(c, largest)
         if settled[0] or is_set(stop):
             return
         if steady == 3:
             leap(c)
             steady = 0
-        earlier = largest
 
 
 cdef inline inlined charge_creditors(Clearing* c) noexcept nogil:

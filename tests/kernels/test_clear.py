@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -152,3 +154,13 @@ def test_hundreds_of_defaulters_found_over_many_rounds():
     result = kernels.clear(liabilities, assets)
     assert (result.status == 2).sum() > 400
     np.testing.assert_allclose(result.payments, twins.clear(liabilities, assets)[0], atol=1e-11)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_tiny_loss_after_a_large_one_is_still_passed_on(order):
+    """Bank 0's default costs bank 1 only 5e-8, which must then reach bank 2 in full."""
+    liabilities = np.array([[0, 1e-7, 0, 1], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]])
+    assets, order = np.array([0.5 + 5e-8, 1 - 2e-7, -1e-7, 0]), [*order, 3]
+    result = kernels.clear(liabilities[order][:, order], assets[order])
+    expected = np.array([0.5 + 5e-8, 1 - 1.5e-7, 1 - 2.5e-7, 0])
+    np.testing.assert_allclose(result.payments, expected[order], rtol=0, atol=1e-14)
