@@ -15,8 +15,15 @@ def totals(n, spread=1.0, seed=1):
     return {"interbank_liabilities": owed, "interbank_assets": claims * owed.sum() / claims.sum()}
 
 
-def network(n, spread=1.0):
-    return kernels.max_entropy(**totals(n, spread)).matrix
+FORMS = ["max_entropy", "uneven"]
+
+
+def network(n, spread=1.0, form="max_entropy"):
+    """An uneven network has the same totals, but none of the product form that kernels exploit."""
+    if form == "max_entropy":
+        return kernels.max_entropy(**totals(n, spread)).matrix
+    prior = np.random.default_rng(3).lognormal(0, 0.5, (n, n)) * (1 - np.eye(n))
+    return kernels.ras(prior, *totals(n, spread).values()).matrix
 
 
 def small_system(n=16):
@@ -31,9 +38,9 @@ def small_system(n=16):
     }
 
 
-def large_system(n=2000):
+def large_system(form, n=2000):
     """Very uneven banks, with the 20 largest debtors as triggers."""
-    liabilities = network(n, 2.0)
+    liabilities = network(n, 2.0, form)
     capital = liabilities.sum(0) * np.random.default_rng(2).lognormal(-0.5, 1, n)
     return {
         "liabilities": liabilities,
@@ -42,9 +49,9 @@ def large_system(n=2000):
     }
 
 
-def stressed(n=100, scenarios=10_000):
+def stressed(n=100, scenarios=10_000, form="uneven"):
     """A network, and net external assets in scenarios with several defaults each."""
-    rng, liabilities = np.random.default_rng(2), network(n)
+    rng, liabilities = np.random.default_rng(2), network(n, form=form)
     owed, claims = liabilities.sum(1), liabilities.sum(0)
     size = 5 * np.maximum(owed, claims)
     shocks = 0.6 * rng.normal(size=(scenarios, 1)) + 0.8 * rng.normal(size=(scenarios, n))

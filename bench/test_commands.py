@@ -83,6 +83,9 @@ LINES = {
     "4548_banks": lambda: (
         f"cascade {real('world_banks_ai4risk/banks.csv')} --date 2022 --book-equity --draws 1000"
     ),
+    "4548_banks_network": lambda: (
+        f"network {real('world_banks_ai4risk/banks.csv')} --date 2022 --book-equity"
+    ),
     "1000_made_up_banks": lambda: f"cascade {made_up_banks(1000)} --draws 1000",
     "10000_made_up_banks": lambda: f"cascade {made_up_banks(10_000)} --draws 1000",
     "1e6_scenarios": lambda: f"simulate {MARKET}",

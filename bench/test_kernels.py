@@ -30,8 +30,9 @@ def test_cascade(race):
     assert_alike(ours.counts.sum(0), theirs)
 
 
-def test_cascade_large(race):
-    system = jobs.large_system()
+@pytest.mark.parametrize("form", jobs.FORMS)
+def test_cascade_large(race, form):
+    system = jobs.large_system(form)
     liabilities, capital, triggers = system.values()
     baselines.cascade(liabilities, capital, 0.0, triggers.copy(), 1, RNG)
     ours, theirs = race(
@@ -79,8 +80,9 @@ def test_min_density(race):
     assert ours.links == pytest.approx(np.count_nonzero(theirs), abs=5)
 
 
-def test_debtrank(race):
-    liabilities = jobs.network(500)
+@pytest.mark.parametrize("form", jobs.FORMS)
+def test_debtrank(race, form):
+    liabilities = jobs.network(500, form=form)
     capital, initial = 1.5 * liabilities.sum(0), np.eye(500)
     ours, theirs = race(
         lambda: kernels.debtrank(liabilities, capital, initial, threads=1),
@@ -89,8 +91,9 @@ def test_debtrank(race):
     np.testing.assert_allclose(ours.stress, theirs, atol=1e-12)
 
 
-def test_clear(race):
-    liabilities, net = jobs.stressed()
+@pytest.mark.parametrize("form", jobs.FORMS)
+def test_clear(race, form):
+    liabilities, net = jobs.stressed(form=form)
     ours, theirs = race(
         lambda: kernels.clear(liabilities, net, threads=1),
         numpy=lambda: baselines.clear(liabilities, net),

@@ -48,7 +48,7 @@ def ras():
 @pytest.mark.parametrize("make", [cascade, simulate, clear, evolve, experiment, ras])
 def test_two_threads(race, make):
     job = make()
-    assert np.array_equal(*race(lambda: job(2), rounds=9, one_thread=lambda: job(1)))
+    assert np.array_equal(*race(lambda: job(2), rounds=40, one_thread=lambda: job(1)))
 
 
 @pytest.mark.parametrize(

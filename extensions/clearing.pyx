@@ -13,8 +13,8 @@ from libc.string cimport memcpy, memset
 from knockon.kernels._compiled.masks cimport doubles_above, lowest_bit
 from knockon.kernels._compiled.product cimport factorise, solve_total
 from knockon.kernels._compiled.support cimport (
-    ROUNDING, Scratch, add_multiple, close_scratch, const_doubles, doubles, inlined, is_set,
-    open_scratch, take, take_doubles, take_ints, vectorised,
+    ROUNDING, Scratch, add_four, add_multiple, close_scratch, const_doubles, doubles, inlined,
+    is_set, open_scratch, take, take_doubles, take_ints, vectorised,
 )
 
 cdef enum:
@@ -110,16 +110,6 @@ cdef inline inlined extend_block(Clearing* c, Py_ssize_t known) noexcept nogil:
             copy[b] = row[defaulters[b]]
     for a in range(m, m + 4):  # sweeps take four at a time, and these pass nothing on
         c.base[a], c.slope[a], c.share[a], c.missed[a] = 0, 0, 0, 0
-
-
-cdef inline inlined add_four(
-    Py_ssize_t n, const double* factors, const_doubles a, const_doubles b, const_doubles c,
-    const_doubles d, doubles total,
-) noexcept nogil:
-    cdef double p = factors[0], q = factors[1], r = factors[2], s = factors[3]
-    cdef Py_ssize_t j
-    for j in range(n):
-        total[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j])
 
 
 cdef inline inlined raise_four(

@@ -3,9 +3,20 @@
 from libc.string cimport memcpy
 
 from knockon.kernels._compiled.product cimport solve_total
-from knockon.kernels._compiled.support cimport add_multiple, is_set, vectorised
+from knockon.kernels._compiled.support cimport (
+    Scratch, add_four, add_multiple, close_scratch, inlined, is_set, open_scratch, take_doubles,
+    vectorised,
+)
 
 import numpy as np
+
+cdef enum:
+    TOGETHER = 16
+
+
+cdef inline Py_ssize_t working_room(Py_ssize_t debtors) noexcept nogil:
+    """For a scenario's pending rises and its last sweep, in whole cache lines."""
+    return (3 * debtors + 7) // 8 * 8
 
 
 cdef void leap(
@@ -29,37 +40,67 @@ cdef void leap(
             pending[i] += length * (pending[i] - earlier_pending[i])
 
 
-cdef vectorised settle(
-    Py_ssize_t debtors, Py_ssize_t n, const double* impact, double* stress, double* pending,
-    long long most, const unsigned char* stop, bint* settled,
+cdef inline inlined push_four(
+    Py_ssize_t first, Py_ssize_t debtors, Py_ssize_t n, const double* impact, double* stress,
+    double* pending, bint* moved,
 ) noexcept nogil:
-    """Banks that owe nothing pass nothing on. They come last, and are charged once at the end."""
-    cdef Py_ssize_t i
-    cdef double rise
+    cdef double rises[4]
+    cdef const double* rows[4]
+    cdef Py_ssize_t i, k
+    cdef bint rising = False
+    for k in range(4):
+        i = min(first + k, debtors - 1)  # a repeat of the last has nothing left to pass on
+        # Rises are kept apart from the totals, in whose rounding they would never die away.
+        rises[k], rows[k] = min(pending[i], 1 - stress[i]), impact + i * n
+        if rises[k] > 1e-15 * stress[i]:
+            stress[i] += rises[k]
+            pending[i], rising = 0, True
+        else:
+            rises[k] = 0
+    if rising:
+        add_four(debtors, rises, rows[0], rows[1], rows[2], rows[3], pending)
+        moved[0] = True
+
+
+cdef vectorised settle(
+    Py_ssize_t debtors, Py_ssize_t n, const double* impact, int scenarios, double* stresses,
+    double* work, long long most, const unsigned char* stop, bint* settled,
+) noexcept nogil:
+    """Several scenarios go together, so that each row of the matrix is fetched once for them all.
+
+    Banks that owe nothing pass nothing on. They come last, and are charged once at the end.
+    """
+    cdef bint moved[TOGETHER]
+    cdef double* stress
+    cdef double* pending
+    cdef Py_ssize_t i, s, room = working_room(debtors)
     cdef long long sweeps = 0
-    for i in range(debtors):
-        pending[i], stress[i] = stress[i], 0
+    for s in range(scenarios):
+        for i in range(debtors):
+            work[s * room + i], stresses[s * n + i] = stresses[s * n + i], 0
     settled[0] = False
     while sweeps < most and not settled[0] and not is_set(stop):
-        settled[0] = True
-        memcpy(pending + debtors, stress, debtors * sizeof(double))
-        memcpy(pending + 2 * debtors, pending, debtors * sizeof(double))
-        for i in range(debtors):
-            # Rises are kept apart from the totals, in whose rounding they would never die away.
-            rise = min(pending[i], 1 - stress[i])
-            if rise > 1e-15 * stress[i]:
-                stress[i] += rise
-                pending[i] = 0
-                add_multiple(debtors, rise, impact + i * n, pending)
-                settled[0] = False
+        for s in range(scenarios):
+            moved[s], pending = False, work + s * room
+            memcpy(pending + debtors, stresses + s * n, debtors * sizeof(double))
+            memcpy(pending + 2 * debtors, pending, debtors * sizeof(double))
+        for i in range(0, debtors, 4):
+            for s in range(scenarios):
+                push_four(i, debtors, n, impact, stresses + s * n, work + s * room, moved + s)
         sweeps += 1
-        if sweeps % 3 == 0 and not settled[0]:
-            leap(debtors, stress, pending, pending + debtors, pending + 2 * debtors)
-    for i in range(debtors):
-        if stress[i] > 0:
-            add_multiple(n - debtors, stress[i], impact + i * n + debtors, stress + debtors)
-    for i in range(n):
-        stress[i] = min(stress[i], 1.0)
+        settled[0] = True
+        for s in range(scenarios):
+            settled[0] &= not moved[s]
+            if sweeps % 3 == 0 and moved[s]:
+                pending = work + s * room
+                leap(debtors, stresses + s * n, pending, pending + debtors, pending + 2 * debtors)
+    for s in range(scenarios):
+        stress = stresses + s * n
+        for i in range(debtors):
+            if stress[i] > 0:
+                add_multiple(n - debtors, stress[i], impact + i * n + debtors, stress + debtors)
+        for i in range(n):
+            stress[i] = min(stress[i], 1.0)
 
 
 def propagate(
@@ -67,16 +108,21 @@ def propagate(
     const unsigned char[::1] stop,
 ):
     """Raise each row of stress to its least fixed point. Return whether all of them settled."""
-    cdef double[::1] pending = np.empty(3 * impact.shape[0])  # with room for the last sweep
-    cdef Py_ssize_t row
+    cdef Py_ssize_t row = 0, debtors = impact.shape[0]
     cdef bint settled = True
+    cdef Scratch scratch
+    open_scratch(&scratch)
+    cdef double* work = take_doubles(&scratch, TOGETHER * working_room(debtors))
+    if scratch.failed:
+        raise MemoryError
     with nogil:
-        for row in range(stress.shape[0]):
-            if settled:
-                settle(
-                    impact.shape[0], impact.shape[1], &impact[0, 0], &stress[row, 0], &pending[0],
-                    most, &stop[0], &settled,
-                )
+        while settled and row < stress.shape[0]:
+            settle(
+                debtors, impact.shape[1], &impact[0, 0], min(stress.shape[0] - row, <int>TOGETHER),
+                &stress[row, 0], work, most, &stop[0], &settled,
+            )
+            row += TOGETHER
+    close_scratch(&scratch)
     return settled
 
 

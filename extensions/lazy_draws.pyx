@@ -132,7 +132,7 @@ cdef inline float alarm_of(float room, float weight, float inverse) noexcept nog
     return <float>-1 if room < 0 else (weight + room * inverse) * BELOW
 
 
-cdef inline inlined add_four(
+cdef inline inlined add_four_rows(
     Py_ssize_t count, const_floats a, const_floats b, const_floats c, const_floats d, floats total
 ) noexcept nogil:
     cdef Py_ssize_t start, lane, j
@@ -158,7 +158,7 @@ cdef inline inlined add_rows(
     if added.multiple > 0:
         add_pattern(stop - start, added.multiple, work.pattern + start, work.exposure + start)
     for k in range(0, added.count, 4):
-        add_four(
+        add_four_rows(
             stop - start, rows[k] + start, rows[k + 1] + start, rows[k + 2] + start,
             rows[k + 3] + start, work.exposure + start,
         )

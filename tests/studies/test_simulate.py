@@ -62,6 +62,7 @@ def test_a_stored_calibration_gives_what_the_market_file_does(study):
     stored = store.load(store.save(knockon.calibrate(**SYNTHETIC, rates="example:synthetic")))
     direct = study(**SYNTHETIC, rates="example:synthetic", scenarios=2000)
     second = study(calibration=stored, scenarios=2000)
+    assert not second.settings.keys() & {"method", "drift", "window"}
     table = "summaries" if study is knockon.simulate else "shortfalls"
     np.testing.assert_allclose(
         *(r[table].select(pl.col(pl.Float64)).to_numpy() for r in (direct, second)), rtol=1e-6

@@ -61,7 +61,7 @@ def _spread(matrix: Floats, buffers: Floats, initial: Floats, threads: int | Non
     final = np.ascontiguousarray(initial[:, order])
     most = max(10_000, 10**9 // (len(impact) + 10) ** 2)
     with Workers(threads, 100 * impact.size * len(final)) as workers:
-        pieces = spans(len(final), 10**6 // impact.size)
+        pieces = spans(len(final), max(16, 10**6 // impact.size))
         if not all(
             workers.map(lambda s: propagate(impact, final[slice(*s)], most, workers.stop), pieces)
         ):

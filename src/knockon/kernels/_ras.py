@@ -1,5 +1,7 @@
 """RAS: the matrix with given row and column totals that is closest to a prior in cross entropy."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from knockon.kernels import _checks
 from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.ras import Solver
 from knockon.kernels._newton import fit_by_newton
-from knockon.kernels._threads import Workers
+from knockon.kernels._threads import Workers, spans
 
 # A problem that needs more sweeps than this is quicker by Newton's method, or has no solution.
 _MOST_SWEEPS = 400
@@ -47,13 +49,19 @@ def ras(
 
     # Python sees every sweep of a large prior, so the calling thread can take Ctrl-C by itself.
     with Workers(threads, min(weights.size, 1e8)) as workers:
-        solver = Solver(weights, rows, columns, lambda job, bands: workers.each(job, range(bands)))
+        solver = Solver(weights, rows, columns, functools.partial(_run_bands, workers))
         sweeps, error = solver.solve(tol, _MOST_SWEEPS)
         if error <= tol:
             return MatrixFit(solver.matrix(), sweeps, error)
     del solver  # frees its matrix
     matrix, steps, error = fit_by_newton(weights, rows, columns, tol)
     return MatrixFit(matrix, sweeps + steps, error)
+
+
+def _run_bands(workers: Workers, job: Callable[[int], object], bands: int) -> None:
+    """Hand each thread its share at once, since a band takes less than a millisecond."""
+    shares = spans(bands, -(-bands // workers.count))
+    workers.each(lambda share: [job(band) for band in range(*share)], shares)
 
 
 def check_tolerance(tol: float) -> float:

@@ -81,7 +81,10 @@ class Market:
             return matrix
         prior = self._weights()
         if method == "max-entropy" and prior is None:
-            return kernels.max_entropy(interbank_liabilities=owed, interbank_assets=claims).matrix
+            fit = kernels.max_entropy(
+                interbank_liabilities=owed, interbank_assets=claims, threads=1
+            )
+            return fit.matrix
         if method == "max-entropy" and prior is not None:
             return kernels.ras(prior, owed, claims, threads=1).matrix
         sparse = kernels.min_density(

@@ -23,7 +23,7 @@ def network_measures(matrix: Floats) -> dict[str, float]:
     if links:
         shares = matrix[linked] / matrix.sum()
         even = kernels.max_entropy(
-            interbank_liabilities=matrix.sum(1), interbank_assets=matrix.sum(0)
+            interbank_liabilities=matrix.sum(1), interbank_assets=matrix.sum(0), threads=1
         )
         reference = np.maximum(even.matrix[linked] / matrix.sum(), 1e-300)
         measures["entropy"] = -(shares * np.log(shares)).sum() + 0.0

@@ -119,6 +119,11 @@ class EconomyLoader:
             self.fields["network"] = ()
             self.fields["networks"] = self.fields["density"] = None
 
+    def arguments(self, given: Mapping[str, Any]) -> set[str]:
+        """The names of those that apply. Without prices nothing is fitted here."""
+        unused = () if given["market"] is not None else ("method", "drift", "window")
+        return given.keys() - set(unused)
+
     def load(self, settings: EconomySettings, horizon: float, runner: Runner) -> list[Economy]:
         draft, given = self._draft, self._given
         calibrations: dict[Date, Calibration] = {}

@@ -159,7 +159,7 @@ def evolve(
             "as printed, with less than unit variance" if unscaled else "scaled to unit variance"
         )
         draft.assumptions["Common"] = f"a shared shock of weight {settings.xi:g}, {scale}"
-    return draft.finish(settings, given)
+    return draft.finish(settings, loader.arguments(given))
 
 
 class _Task(NamedTuple):

@@ -126,7 +126,7 @@ def simulate(
     )
     if min(settings.alpha, settings.beta) < 1:
         draft.assumptions["Clearing"] = describe_costs(settings.alpha, settings.beta)
-    return draft.finish(settings, given)
+    return draft.finish(settings, loader.arguments(given))
 
 
 class _Case(NamedTuple):

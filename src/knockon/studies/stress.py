@@ -106,7 +106,7 @@ def stress(
     draft.assumptions["Stress"] = (
         f"through correlated assets alone, at a {settings.horizon:g}-year horizon"
     )
-    return draft.finish(settings, given)
+    return draft.finish(settings, loader.arguments(given))
 
 
 @dataclass(frozen=True)

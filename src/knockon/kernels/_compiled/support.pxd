@@ -87,3 +87,12 @@ cdef inline inlined add_multiple(
     cdef Py_ssize_t j
     for j in range(n):
         total[j] += factor * row[j]
+
+cdef inline inlined add_four(
+    Py_ssize_t n, const double* factors, const_doubles a, const_doubles b, const_doubles c,
+    const_doubles d, doubles total,
+) noexcept nogil:
+    cdef double p = factors[0], q = factors[1], r = factors[2], s = factors[3]
+    cdef Py_ssize_t j
+    for j in range(n):
+        total[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j])
