@@ -57,7 +57,7 @@ def test_max_entropy(race):
 def test_ras(race):
     ot, ipfn = pytest.importorskip("ot"), pytest.importorskip("ipfn.ipfn").ipfn
     rows, columns = jobs.totals(2000).values()
-    prior = RNG.lognormal(0, 3, (2000, 2000))
+    prior = np.random.default_rng(1).lognormal(0, 3, (2000, 2000))
     cost, limits = -np.log(prior), {"convergence_rate": 1e-10, "rate_tolerance": 0}
     ours, *others = race(
         lambda: kernels.ras(prior, rows, columns, threads=1),

@@ -6,6 +6,7 @@ from libc.math cimport fabs
 cimport knockon.kernels._compiled.clearing as clearing
 cimport knockon.kernels._compiled.ras as scaling
 cimport knockon.kernels._compiled.support as support
+cimport knockon.kernels._compiled.sweeps as sweeps
 from knockon.kernels._compiled.cascade cimport spread
 
 cdef int MOST_SWEEPS = 100000
@@ -40,7 +41,7 @@ cdef int ras(
     const double* column_totals, double tol, double* matrix,
 ) noexcept nogil:
     cdef support.Scratch scratch
-    cdef scaling.Scaling problem
+    cdef sweeps.Scaling problem
     cdef int outcome = OUT_OF_MEMORY
     cdef double market = total(rows, row_totals)
     if not (
@@ -55,7 +56,7 @@ cdef int ras(
     if not scratch.failed:
         outcome = NOT_CONVERGED
         if scaling.solve(&problem, tol, MOST_SWEEPS, NULL, NULL) == support.DONE:
-            scaling.write_rows(&problem, 0, rows, matrix)
+            sweeps.write_rows(&problem, 0, rows, matrix)
             outcome = problem.iterations
     support.close_scratch(&scratch)
     return outcome

@@ -6,15 +6,14 @@ keyed, so the same banks fail as if all had been drawn. Whether a claim is drawn
 its own value, so counting the others at the mean LGD leaves the expected loss unbiased.
 
 The creditors come weakest first, in bands. Even the exposures of a band are not added up until a
-coarser bound, of one number a debtor, shows that one of its banks may be in danger. Rows that
-are multiples of the first, as maximum entropy makes them, are added up as one.
+coarser bound, of one number a debtor, shows that one of its banks may be in danger.
 """
 
-from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from knockon.kernels._compiled.keyed cimport draw_bits
+from knockon.kernels._compiled.ledger cimport BAND, Ledger, Rows, add_rows, gather_row, open_ledger
 from knockon.kernels._compiled.masks cimport (
     count_lanes, lanes_above, list_lanes, lowest_bit, tabulate_lanes,
 )
@@ -29,19 +28,16 @@ from knockon.kernels._compiled.support cimport (
 tabulate_lanes()
 
 cdef enum:
-    BAND = 32  # creditors
     BATCH = 4  # debtors drawn between two tests
     ALL_LANES = 255
 
 # Sums in single precision are trusted within these factors when they stand in for draws.
 cdef float ABOVE = 1 + 1e-4, BELOW = 1 - 1e-4
-cdef float ALIKE = 1e-5  # how closely a row must match a multiple of the pattern
 
 cdef struct Slopes:  # a group's charges on a unit of claim
     float steepest[LANES]  # at the largest LGD, or zero
     float inverse[LANES]
     float mean[LANES]
-    float first_alarm[LANES]
 
 cdef struct Progress:  # a group's claims as far as they have been drawn
     float charges[LANES]
@@ -55,36 +51,23 @@ cdef struct Debt:  # a failed bank that owes something
     const float* row
     uint64_t bits
 
-cdef struct Rows:  # a sum of rows
-    const float** rows  # three empty ones follow the last
-    int count
-    double multiple  # of the pattern
-
 cdef struct Doubt:  # a group whose claims are being drawn
     const float* claims[BATCH]
     int group
     int word  # where in its set of debtors to go on
 
 cdef struct Work:
-    Py_ssize_t width  # of a row: a weight for each creditor, and then a danger for each band
-    Py_ssize_t bands
+    Ledger ledger
     Py_ssize_t watched  # groups before this one have their exposures added up
     Py_ssize_t always_watched
     Slopes* slopes
     Progress* progress
-    float** rows  # NULL until the member first fails
-    float* free_rows
-    float* no_row
-    float* exposure  # the sum of the rows of the failed banks
     Py_ssize_t words  # in a set of members, which has a bit for each by its rank
     int* rank
     Debt* debts  # by rank
     uint64_t* owing
     uint64_t* drawn  # a set for each group
     int debt_count
-    float* multiples  # of the pattern, for each row; zero if it is none
-    const float* pattern
-    Rows owed  # by the failed banks
     uint32_t* failed
     Debt no_debt
     int* alarmed
@@ -92,76 +75,8 @@ cdef struct Work:
     double* surprises  # summed over the draws: charges beyond those at the mean LGD
 
 
-cdef float multiple_of(int count, const float* pattern, const float* row, int own) noexcept nogil:
-    """Zero if the row is no multiple. Its own cell is free, since that bank has failed."""
-    cdef float multiple = 0
-    cdef int j
-    for j in range(count):
-        if j != own:
-            if multiple == 0 and pattern[j] > 0:
-                multiple = row[j] / pattern[j]
-            if not fabs(multiple * pattern[j] - row[j]) <= ALIKE * row[j] or (
-                (row[j] > 0) != (pattern[j] > 0)
-            ):
-                return 0
-    return multiple
-
-
-cdef const float* gather_row(const Reach* reach, Work* work, int debtor) noexcept nogil:
-    """A band's danger is the most that this debt takes of the way to any creditor's first alarm."""
-    cdef float* row = work.free_rows
-    cdef float* danger = row + work.bands * BAND
-    cdef float alarm
-    cdef int j
-    cdef bint owes = False
-    for j in range(reach.exposed):
-        row[j] = weight_of(reach, debtor, j)
-        if row[j] > 0:
-            owes, alarm = True, work.slopes[j // LANES].first_alarm[j % LANES]
-            danger[j // BAND] = max(danger[j // BAND], row[j] / alarm if alarm > 0 else 0)
-    work.rows[debtor] = row if owes else work.no_row
-    if owes:
-        if work.pattern == NULL:
-            work.pattern = row
-        work.multiples[debtor] = multiple_of(reach.exposed, work.pattern, row, debtor)
-    work.free_rows += owes * work.width
-    return work.rows[debtor]
-
-
 cdef inline float alarm_of(float room, float weight, float inverse) noexcept nogil:
     return <float>-1 if room < 0 else (weight + room * inverse) * BELOW
-
-
-cdef inline inlined add_four_rows(
-    Py_ssize_t count, const_floats a, const_floats b, const_floats c, const_floats d, floats total
-) noexcept nogil:
-    cdef Py_ssize_t start, lane, j
-    for start in range(0, count, 8):
-        for lane in range(8):
-            j = start + lane
-            total[j] += (a[j] + b[j]) + (c[j] + d[j])
-
-
-cdef inline inlined add_pattern(
-    Py_ssize_t count, float multiple, const_floats pattern, floats total
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(count):
-        total[j] += multiple * pattern[j]
-
-
-cdef inline inlined add_rows(
-    Work* work, Rows added, Py_ssize_t start, Py_ssize_t stop
-) noexcept nogil:
-    cdef const float** rows = added.rows
-    cdef int k
-    if added.multiple > 0:
-        add_pattern(stop - start, added.multiple, work.pattern + start, work.exposure + start)
-    for k in range(0, added.count, 4):
-        add_four_rows(
-            stop - start, rows[k] + start, rows[k + 1] + start, rows[k + 2] + start,
-            rows[k + 3] + start, work.exposure + start,
-        )
 
 
 cdef inline inlined watch(Work* work, Py_ssize_t groups) noexcept nogil:
@@ -172,9 +87,9 @@ cdef inline inlined watch(Work* work, Py_ssize_t groups) noexcept nogil:
         progress.claims, progress.failed, progress.listed = 0, 0, 0
         for lane in range(LANES):
             progress.charges[lane], progress.weight[lane] = 0, 0
-            progress.alarm[lane] = work.slopes[group].first_alarm[lane]
+            progress.alarm[lane] = work.ledger.first_alarm[group * LANES + lane]
     memset(work.drawn + work.watched * work.words, 0, (groups - work.watched) * work.words * 8)
-    add_rows(work, work.owed, work.watched * LANES, groups * LANES)
+    add_rows(&work.ledger, work.ledger.owed, work.watched * LANES, groups * LANES)
     work.watched = groups
 
 
@@ -263,7 +178,7 @@ cdef inline inlined decide(const Reach* reach, Work* work, int doubts) noexcept 
                 doubt.claims[2], doubt.claims[3], progress.charges, progress.weight,
             )
             bound(
-                work.exposure + group * LANES, progress.charges, progress.weight,
+                work.ledger.exposure + group * LANES, progress.charges, progress.weight,
                 work.slopes[group].steepest, reach.relief, progress.claims < work.debt_count,
                 least, most,
             )
@@ -278,12 +193,13 @@ cdef inline inlined run_round(
 ) noexcept nogil:
     cdef Progress* progress
     cdef Py_ssize_t k, group
+    cdef const float* exposure = work.ledger.exposure
     cdef int alarms = 0
     cdef unsigned fresh
     for group in range(first_group, work.watched):
         progress = work.progress + group
         work.alarmed[alarms] = group
-        alarms += lanes_above(work.exposure + group * LANES, progress.alarm) & ~progress.failed != 0
+        alarms += lanes_above(exposure + group * LANES, progress.alarm) & ~progress.failed != 0
     for k in range(alarms):
         work.doubts[k].group, work.doubts[k].word = work.alarmed[k], 0
     decide(reach, work, alarms)
@@ -301,25 +217,25 @@ cdef inline inlined run_round(
 cdef inline inlined list_debts(
     Reach* reach, Work* work, uint64_t draw, int first, int last, Rows* fresh
 ) noexcept nogil:
-    cdef Rows added = Rows(work.owed.rows + work.owed.count, 0, 0)
+    cdef Rows added = Rows(work.ledger.owed.rows + work.ledger.owed.count, 0, 0)
     cdef const float* row
     cdef int k, member, rank
     for k in range(first, last):
         member = work.failed[k]
-        row, rank = work.rows[member], work.rank[member]
+        row, rank = work.ledger.rows[member], work.rank[member]
         if row == NULL:
-            row = gather_row(reach, work, member)
-        if row != work.no_row:
+            row = gather_row(reach, &work.ledger, member)
+        if row != work.ledger.no_row:
             work.debts[rank] = Debt(row, draw_bits(reach.member[member].key, draw))
             work.owing[rank >> 6] |= <uint64_t>1 << (rank & 63)
             work.debt_count += 1
             added.rows[added.count] = row
-            added.count += work.multiples[member] == 0
-            added.multiple += work.multiples[member]
+            added.count += work.ledger.multiples[member] == 0
+            added.multiple += work.ledger.multiples[member]
     for k in range(3):
-        added.rows[added.count + k] = work.no_row
-    work.owed.count += added.count
-    work.owed.multiple += added.multiple
+        added.rows[added.count + k] = work.ledger.no_row
+    work.ledger.owed.count += added.count
+    work.ledger.owed.multiple += added.multiple
     fresh[0] = added
 
 
@@ -332,25 +248,26 @@ cdef inline inlined add_surprises(
 
 
 cdef vectorised run_draw(Reach* reach, Work* work, Tally* tally, uint64_t draw) noexcept nogil:
+    cdef Ledger* ledger = &work.ledger
     cdef int k, charged = 0, rounds = -1, failures = reach.triggers
-    cdef Py_ssize_t group, band, lost = 0, dangers = work.bands * BAND
+    cdef Py_ssize_t group, band, lost = 0, dangers = ledger.bands * BAND
     cdef Progress* progress
     cdef Rows fresh
     cdef double size = 0
     memset(work.owing, 0, work.words * sizeof(uint64_t))
-    memset(work.exposure, 0, work.watched * LANES * sizeof(float))
-    memset(work.exposure + dangers, 0, work.bands * sizeof(float))
-    work.watched, work.debt_count, work.owed.count, work.owed.multiple = 0, 0, 0, 0
+    memset(ledger.exposure, 0, work.watched * LANES * sizeof(float))
+    memset(ledger.exposure + dangers, 0, ledger.bands * sizeof(float))
+    work.watched, work.debt_count, ledger.owed.count, ledger.owed.multiple = 0, 0, 0, 0
     watch(work, work.always_watched)
     for k in range(reach.triggers):
         work.failed[k] = reach.exposed + k
     while charged < failures:
         list_debts(reach, work, draw, charged, failures, &fresh)
         charged = failures
-        add_rows(work, fresh, lost * LANES, work.watched * LANES)
-        add_rows(work, fresh, dangers, work.width)
-        for band in range(work.bands - 1, (work.watched * LANES + BAND - 1) // BAND - 1, -1):
-            if work.exposure[dangers + band] > BELOW:
+        add_rows(ledger, fresh, lost * LANES, work.watched * LANES)
+        add_rows(ledger, fresh, dangers, ledger.width)
+        for band in range(ledger.bands - 1, (work.watched * LANES + BAND - 1) // BAND - 1, -1):
+            if ledger.exposure[dangers + band] > BELOW:
                 watch(work, min((band + 1) * BAND // LANES, reach.groups))
                 break
         run_round(reach, work, lost, &failures)
@@ -384,44 +301,38 @@ cdef void rank_debtors(const Reach* reach, Ranked* ranked, int* rank) noexcept n
 cdef void find_slopes(const Reach* reach, Work* work) noexcept nogil:
     cdef Slopes* slopes
     cdef int j, lane
-    cdef float steepest
+    cdef float steepest, alarm
     for j in range(reach.exposed):
         slopes, lane = work.slopes + j // LANES, j % LANES
         steepest = max(reach.member[j].largest_lgd - reach.relief, 0)
         slopes.steepest[lane] = steepest
         slopes.inverse[lane] = 1 / max(steepest, <float>1e-30)
         slopes.mean[lane] = reach.member[j].mean_lgd - reach.relief
-        slopes.first_alarm[lane] = alarm_of(
-            reach.group[j // LANES].limit[lane], 0, slopes.inverse[lane]
-        )
-        if slopes.first_alarm[lane] <= 0:
+        alarm = alarm_of(reach.group[j // LANES].limit[lane], 0, slopes.inverse[lane])
+        work.ledger.first_alarm[j] = alarm
+        if alarm <= 0:
             work.always_watched = min((j // BAND + 1) * BAND // LANES, reach.groups)
 
 
 cdef void draw_lazily(Reach* reach, Tally* tally, Scratch* scratch) noexcept nogil:
     cdef Py_ssize_t j, k, members = reach.exposed + reach.triggers, groups = reach.groups
-    cdef Py_ssize_t words = (members + 63) // 64, bands = (reach.exposed + BAND - 1) // BAND
-    cdef Py_ssize_t width = bands * BAND + (bands + 15) // 16 * 16
+    cdef Py_ssize_t words = (members + 63) // 64
     cdef int64_t draw
+    cdef const float* row
     cdef Ranked* ranked = <Ranked*>take(scratch, members, sizeof(Ranked))
     cdef Work work = Work(
-        width=width, bands=bands, watched=0, always_watched=0,
+        ledger=open_ledger(reach, scratch), watched=0, always_watched=0,
         slopes=<Slopes*>take(scratch, groups, sizeof(Slopes)),
-        progress=<Progress*>take(scratch, groups, sizeof(Progress)),
-        rows=<float**>take(scratch, members, sizeof(float*)),
-        free_rows=<float*>take(scratch, members * width, 4), no_row=<float*>take(scratch, width, 4),
-        exposure=<float*>take(scratch, width, 4), words=words, rank=take_ints(scratch, members),
-        debts=<Debt*>take(scratch, members, sizeof(Debt)), owing=<uint64_t*>take(scratch, words, 8),
-        drawn=<uint64_t*>take(scratch, groups * words, 8),
-        debt_count=0, multiples=<float*>take(scratch, members, 4), pattern=NULL,
-        owed=Rows(<const float**>take(scratch, members + 4, sizeof(float*)), 0, 0),
-        failed=<uint32_t*>take(scratch, members + LANES, 4), no_debt=Debt(NULL, 0),
+        progress=<Progress*>take(scratch, groups, sizeof(Progress)), words=words,
+        rank=take_ints(scratch, members), debts=<Debt*>take(scratch, members, sizeof(Debt)),
+        owing=<uint64_t*>take(scratch, words, 8), drawn=<uint64_t*>take(scratch, groups * words, 8),
+        debt_count=0, failed=<uint32_t*>take(scratch, members + LANES, 4), no_debt=Debt(NULL, 0),
         alarmed=take_ints(scratch, groups + 1), doubts=<Doubt*>take(scratch, groups, sizeof(Doubt)),
-        surprises=take_doubles(scratch, width),
+        surprises=take_doubles(scratch, groups * LANES),
     )
     if scratch.failed:
         return
-    work.no_debt.row = work.no_row
+    work.no_debt.row = work.ledger.no_row
     rank_debtors(reach, ranked, work.rank)
     find_slopes(reach, &work)
     for draw in range(reach.first_draw, reach.first_draw + reach.draws):
@@ -429,10 +340,11 @@ cdef void draw_lazily(Reach* reach, Tally* tally, Scratch* scratch) noexcept nog
             return
         run_draw(reach, &work, tally, draw)
     for k in range(members):
-        if work.rows[k] != NULL and work.rows[k] != work.no_row:
+        row = work.ledger.rows[k]
+        if row != NULL and row != work.ledger.no_row:
             for j in range(reach.exposed):
                 work.surprises[j] += (
-                    <double>reach.member[k].failures * work.rows[k][j]
+                    <double>reach.member[k].failures * row[j]
                     * (reach.member[j].mean_lgd - reach.relief)
                 )
     for j in range(reach.exposed):

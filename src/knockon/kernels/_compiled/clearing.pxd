@@ -1,3 +1,4 @@
+from knockon.kernels._compiled.defaulters cimport Block
 from knockon.kernels._compiled.support cimport Scratch
 
 cdef enum:
@@ -25,16 +26,7 @@ cdef struct Clearing:
     bint product  # whether liabilities[i, j] is u[i] v[j]
     double* u
     double* v
-    Scratch* scratch
-    double* block  # the debts among the defaulters; it and all that follows are in their order
-    Py_ssize_t stride
-    double* base
-    double* slope
-    double* share  # as `unpaid`
-    double* missed  # as `shortfall`
-    double* rise
-    double* earlier_rise
-    double* earlier_missed
+    Block block  # in the order of `defaulters`
 
 cdef void prepare(Clearing* clearing, Py_ssize_t n, Scratch* scratch) noexcept nogil
 cdef void use_network(Clearing* clearing, const double* liabilities) noexcept nogil
