@@ -20,8 +20,6 @@ from knockon.kernels._compiled.sweeps cimport (
     CORRECTED, EXACT, MEASURING, ROUGH, WRITING, Scaling, step, sweep_band, write_rows,
 )
 
-import numpy as np
-
 cdef enum:
     # Large priors are cut into the same bands whatever the thread count, so that sums round alike.
     BANDS = 8
@@ -185,19 +183,19 @@ cdef class Solver:
 
     cdef Scaling scaling
     cdef Scratch scratch
-    cdef object arrays, run_bands, interruption, result
+    cdef object arrays, run_bands, interruption
     cdef double[:, ::1] cells
 
     def __cinit__(
         self, const double[:, ::1] prior, const double[::1] row_totals,
-        const double[::1] column_totals, run_bands,
+        const double[::1] column_totals, double[:, ::1] matrix, run_bands,
     ):
         open_scratch(&self.scratch)
         prepare(&self.scaling, prior.shape[0], prior.shape[1], &self.scratch)
         if self.scratch.failed:
             raise MemoryError
         self.arrays, self.run_bands = (prior, row_totals, column_totals), run_bands
-        self.cells = self.result = np.empty((prior.shape[0], prior.shape[1]))
+        self.cells = matrix
         self.scaling.prior = &prior[0, 0]
         self.scaling.row_totals, self.scaling.column_totals = &row_totals[0], &column_totals[0]
 
@@ -219,14 +217,13 @@ cdef class Solver:
             raise self.interruption
         return self.scaling.iterations, self.scaling.error
 
-    def matrix(self):
+    def write(self):
         cdef Scaling* s = &self.scaling
         cdef double* cells = &self.cells[0, 0]
 
-        def write(int band):
+        def write_band(int band):
             with nogil:
                 write_rows(s, s.rows * band // s.bands, s.rows * (band + 1) // s.bands, cells)
 
         if s.stage != WRITING:
-            self.run_bands(write, s.bands)
-        return self.result
+            self.run_bands(write_band, s.bands)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from knockon.kernels import _checks
+from knockon.kernels import _checks, _memory
 from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.clearing import clear_rows
 from knockon.kernels._compiled.small_clearing import clear_small
@@ -55,11 +55,8 @@ def clear(
     equal = _checks.choice("seniority", seniority, SENIORITIES) == "equal"
     alpha, beta = _checks.number("alpha", alpha, 0, 1), _checks.number("beta", beta, 0, 1)
     rows = assets.reshape(-1, n)
-    payments, equity, status = (
-        np.empty(rows.shape),
-        np.empty(rows.shape),
-        np.empty(rows.shape, np.int8),
-    )
+    payments, equity = _memory.empty(*rows.shape), _memory.empty(*rows.shape)
+    status = np.empty(rows.shape, np.int8)
     with Workers(threads, 4 * n * rows.size) as workers:
 
         def run(span: tuple[int, int]) -> None:

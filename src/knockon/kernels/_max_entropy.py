@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from knockon._errors import ConvergenceError, InputError
-from knockon.kernels import _checks
+from knockon.kernels import _checks, _memory
 from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.max_entropy import Solution
 from knockon.kernels._ras import MatrixFit, check_tolerance
@@ -29,7 +29,7 @@ def max_entropy(
             f"{tol:g}. Loosen the tolerance."
         )
     n = len(owed)
-    matrix = np.empty((n, n))
+    matrix = _memory.empty(n, n)
     with Workers(threads, n * n) as workers:
         workers.each(lambda span: solution.write(matrix, *span), spans(n, 1_000_000 // n))
     return MatrixFit(matrix, solution.iterations, error)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from knockon._errors import InputError
-from knockon.kernels import _checks
+from knockon.kernels import _checks, _memory
 from knockon.kernels._checks import Floats
 from knockon.kernels._compiled.ras import Solver
 from knockon.kernels._newton import fit_by_newton
@@ -49,11 +49,13 @@ def ras(
 
     # Python sees every sweep of a large prior, so the calling thread can take Ctrl-C by itself.
     with Workers(threads, min(weights.size, 1e8)) as workers:
-        solver = Solver(weights, rows, columns, functools.partial(_run_bands, workers))
+        matrix = _memory.empty(*weights.shape)
+        solver = Solver(weights, rows, columns, matrix, functools.partial(_run_bands, workers))
         sweeps, error = solver.solve(tol, _MOST_SWEEPS)
         if error <= tol:
-            return MatrixFit(solver.matrix(), sweeps, error)
-    del solver  # frees its matrix
+            solver.write()
+            return MatrixFit(matrix, sweeps, error)
+    del solver, matrix  # Newton's method needs the memory
     matrix, steps, error = fit_by_newton(weights, rows, columns, tol)
     return MatrixFit(matrix, sweeps + steps, error)
 
