@@ -28,6 +28,9 @@ extensions = [
     )
     for source in sorted(Path("extensions").glob("*.pyx"))
 ]
+# Cython's own support code is compiled once, not into every module.
+SHARED = "knockon.kernels._compiled._cython_support"
+extensions.append(Extension(SHARED, [], extra_compile_args=FLAGS, extra_link_args=SANITISER))
 
 setup(
     packages=[*find_packages("src"), "knockon.store.migrations", "knockon.store.queries"],
@@ -41,6 +44,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         include_path=["src"],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
