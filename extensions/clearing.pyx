@@ -212,7 +212,9 @@ def clear_rows(
         if done:
             use_network(&c, &liabilities[0, 0])
         for row in range(assets.shape[0]):
-            done = done and settle(&c, &assets[row, 0], &debt[0], &stop[0])
+            if not done or is_set(&stop[0]):
+                break
+            done = settle(&c, &assets[row, 0], &debt[0], &stop[0])
             if done:
                 write_answer(
                     &c, &assets[row, 0], &debt[0], &payments[row, 0], &equity[row, 0],
