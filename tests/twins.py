@@ -30,6 +30,13 @@ def cascade(liabilities, fails, lgd, trigger):
     raise AssertionError("unreachable")
 
 
+def debtrank(liabilities, capital, initial):
+    stress = initial
+    for _ in range(5000):
+        stress = np.minimum(1, initial + stress @ (liabilities / capital))
+    return stress
+
+
 def dominates(a, b, degree):
     """Whether the counts a dominate the counts b, in exact fractions."""
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from knockon import ConvergenceError, InputError, kernels
+from tests import twins
 from tests.support import reference
 
 
@@ -15,9 +16,7 @@ def test_matches_plain_iteration_for_many_scenarios():
     rng = np.random.default_rng(0)
     liabilities = rng.random((20, 20)) * (1 - np.eye(20)) * (rng.random((20, 1)) < 0.7)
     capital, initial = rng.uniform(3, 20, 20), np.eye(20)
-    stress = initial
-    for _ in range(3000):
-        stress = np.minimum(1, initial + stress @ (liabilities / capital))
+    stress = twins.debtrank(liabilities, capital, initial)
     np.testing.assert_allclose(
         kernels.debtrank(liabilities, capital, initial).stress, stress, atol=1e-12
     )
@@ -41,9 +40,7 @@ def test_product_form_matches_plain_iteration(seed, strength):
     liabilities = np.outer(u, v) * (1 - np.eye(20))
     capital = strength * liabilities.sum(0) + 1e-3
     initial = np.vstack([np.eye(20), 1e-9 * np.eye(20), np.zeros(20), rng.random(20)])
-    stress = initial
-    for _ in range(5000):
-        stress = np.minimum(1, initial + stress @ (liabilities / capital))
+    stress = twins.debtrank(liabilities, capital, initial)
     np.testing.assert_allclose(
         kernels.debtrank(liabilities, capital, initial).stress, stress, rtol=1e-11
     )
